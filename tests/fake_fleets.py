@@ -131,8 +131,8 @@ class Peers(Fleet):
         member = NodeCore(lambda: 0.0)
         period = PERIOD * self.rng.uniform(0.8, 1.25)
         role = Role(self.layout, b"", self.rng.getrandbits(60), self.rng.getrandbits(60), period, TIMEOUT)
-        member.stand_alone(role, [f"tcp://{other}:1" for other in self.graph[place]], self.network.now)
-        self.add(place, f"tcp://{place}:1", member)
+        member.stand_alone(role, [f"tcp://n{other}:1" for other in self.graph[place]], self.network.now)
+        self.add(place, f"tcp://n{place}:1", member)
 
 
 class Open(Fleet):

@@ -25,10 +25,10 @@ TREES = {
 }
 # Each may import only those that come before it.
 ORDER = {
-    NODE: "errors limits spelling track protocol user_code protocols tracks wire core io api",
+    NODE: "errors limits spelling threads track protocol user_code protocols tracks wire core io api cli __main__",
     COORDINATOR: "array_types sorted_lookup graphs readers bounds scenario runlog schedule lockstep_network "
     "server simulate check export arrays pages report live tune inspection",
-    DEPLOY: "threads terminal summary launch commands cli __main__",
+    DEPLOY: "terminal summary launch commands cli __main__",
 }
 LAYERS = [f"{package}.{name}" for package, names in ORDER.items() for name in names.split()]
 PURE = (*(f"{NODE}.{name}" for name in ("protocols", "tracks", "wire", "core")), f"{COORDINATOR}.server.core")

@@ -1,35 +1,11 @@
 """The entry point. It imports next to nothing, so that each command pays only for what it uses."""
 
-import io
-import os
-import sys
-
-from floodmark_deploy.threads import ONE_THREAD
+from floodmark_deploy.cli import app
+from floodmark_node.cli.terminal import run_command
 
 
 def main() -> None:
-    for name, value in ONE_THREAD.items():
-        os.environ.setdefault(name, value)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-
-    from floodmark_deploy.cli import app
-    from floodmark_node.errors import FloodmarkError, InputError
-    from floodmark_node.io.console import printable
-
-    try:
-        app(prog_name="floodmark")
-    except FloodmarkError as error:
-        print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
-    except ModuleNotFoundError as error:  # the container image leaves out the plotting libraries
-        print(f"error: this needs the Python package {error.name}, which is not installed here.", file=sys.stderr)
-        sys.exit(2)
-    except (OSError, MemoryError) as error:
-        print(f"error: {error or 'out of memory'}", file=sys.stderr)
-        # Python would otherwise try again, on its way out, to flush what a full disk has refused.
-        os._exit(3)
+    run_command(lambda: app(prog_name="floodmark"))
 
 
 if __name__ == "__main__":

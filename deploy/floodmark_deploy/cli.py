@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from floodmark_node.cli.terminal import KEY_HELP, key_files, prints_aside
+
 if TYPE_CHECKING:
     from floodmark_node.tracks.registry import Plugins
 
@@ -39,7 +41,7 @@ Out = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
-KeyFile = Annotated[Path | None, _setting("key", "FILE", "A key from `floodmark keygen`.")]
+KeyFiles = Annotated[list[str] | None, typer.Option("--key", metavar="FILE", help=KEY_HELP, show_default=False)]
 Insecure = Annotated[bool, _setting("insecure", None, "Allow listening beyond loopback without a key.")]
 PluginFiles = Annotated[
     list[Path] | None, _setting("plugin", "FILE", "A Python file with a protocol of your own. Repeatable.")
@@ -47,7 +49,6 @@ PluginFiles = Annotated[
 
 
 def _plugins(files: list[Path] | None) -> "Plugins":
-    from floodmark_deploy.terminal import prints_aside
     from floodmark_node.io.plugins import load_plugins
 
     with prints_aside():
@@ -194,7 +195,7 @@ def coordinator(
         ),
     ] = None,
     out: Annotated[Path | None, _setting("out", "DIR", "The run folder. A run that is there is resumed.")] = None,
-    key: KeyFile = None,
+    key: KeyFiles = None,
     insecure: Insecure = False,
     retain_rows: Annotated[
         int | None, _setting("retain-rows", "N", "Free clock: keep about this many log rows; 0 keeps all.")
@@ -207,71 +208,28 @@ def coordinator(
     """Run the coordinator alone."""
     from floodmark_deploy.commands import coordinator
 
-    raise typer.Exit(coordinator.coordinate(scenario, bind, out, key, insecure, retain_rows, http, _plugins(plugin)))
+    keys = key_files(key or ())
+    raise typer.Exit(coordinator.coordinate(scenario, bind, out, keys, insecure, retain_rows, http, _plugins(plugin)))
 
 
-@app.command()
-def node(
-    coordinator: Annotated[str | None, _setting("coordinator", "ADDR", "The coordinator to register with.")] = None,
-    name: Annotated[str | None, _setting("name", "NAME", "The node's name at the coordinator.")] = None,
-    listen: Annotated[str | None, _setting("listen", "ADDR", "Where to listen for neighbours.")] = None,
-    peer: Annotated[
-        list[str] | None, _setting("peer", "ADDR", "A neighbour, without a coordinator. Repeatable.")
-    ] = None,
-    advertise: Annotated[
-        str | None, _setting("advertise", "HOST[:PORT]", "The address that neighbours should dial.")
-    ] = None,
-    signal: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="[NAME=]SOURCE",
-            help="A number, stdin, file:PATH, cmd:COMMAND or poll:COMMAND. Repeatable.  "
-            "[env var: FLOODMARK_SIGNAL, one a line]",
-            show_default=False,
-        ),
-    ] = None,
-    every: Annotated[float | None, _setting("every", "SECONDS", "How often to run poll:COMMAND. Default 1.")] = None,
-    expire: Annotated[float | None, _setting("expire", "SECONDS", "Withdraw a reading that is this old.")] = None,
-    as_json: Annotated[bool, _setting("json", None, "Print a JSON line whenever an estimate changes.")] = False,
-    tracks: Annotated[
-        Path | None, _setting("tracks", "FILE", "Without a coordinator: a TOML file of [[track]] tables.")
-    ] = None,
-    period: Annotated[
-        float | None, _setting("period", "SECONDS", "Without a coordinator: a round. Default 0.1.")
-    ] = None,
-    timeout: Annotated[
-        float | None,
-        _setting("timeout", "SECONDS", "Without a coordinator: the silence that ends a link. Default 3.5."),
-    ] = None,
-    hold_rows: Annotated[
-        int | None, _setting("hold-rows", "N", "Log rows to hold while the coordinator is away. Default 100000.")
-    ] = None,
-    metrics: Annotated[
-        str | None, _setting("metrics", "ADDR", "Serve the estimates as /metrics, such as on 127.0.0.1:9100.")
-    ] = None,
-    key: KeyFile = None,
-    insecure: Insecure = False,
-    plugin: PluginFiles = None,
-) -> None:
-    """Run one node, with a coordinator or with peers."""
-    from floodmark_deploy.commands import node
+@app.command(add_help_option=False, context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def node(context: typer.Context) -> None:
+    """Run one node: in a fleet that it joins, with fixed peers, or with a coordinator."""
+    from floodmark_node.cli.options import node
 
-    settings = {"coordinator": coordinator, "name": name, "listen": listen, "peers": peer, "advertise": advertise}
-    timing = {"expire": expire, "period": period, "timeout": timeout, "hold_rows": hold_rows, "insecure": insecure}
-    given = {option: value for option, value in (settings | timing).items() if value is not None}
-    node.serve(given, signal, every, tracks, key, as_json, metrics, _plugins(plugin))
+    node(context.args, prog_name="floodmark node")
 
 
 @app.command()
 def status(
-    address: Annotated[str, typer.Argument(metavar="ADDR", help="The coordinator.", show_default=False)],
+    address: Annotated[str, typer.Argument(metavar="ADDR", help="A coordinator or a node.", show_default=False)],
     as_json: AsJson = False,
-    key: KeyFile = None,
+    key: KeyFiles = None,
 ) -> None:
-    """Show a live fleet's members, links and estimates."""
+    """Show a coordinator's fleet, or one node's estimates, readings and links."""
     from floodmark_deploy.commands import status
 
-    status.show(address, key, as_json)
+    status.show(address, key_files(key or ()), as_json)
 
 
 @app.command()

@@ -5,7 +5,8 @@ from typing import Any
 from floodmark_coordinator.check.coverage import reservations
 from floodmark_coordinator.check.intervals import describe_interval
 from floodmark_coordinator.check.stalls import describe_stalls
-from floodmark_deploy.terminal import number, table
+from floodmark_deploy.terminal import table
+from floodmark_node.cli.terminal import number
 from floodmark_node.io.console import printable
 from floodmark_node.track import Track
 from floodmark_node.tracks.registry import kind_of

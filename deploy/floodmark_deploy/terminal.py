@@ -1,10 +1,8 @@
-"""What a person sees while a command works, and how they stop it."""
+"""What a person sees while a command works."""
 
-import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from floodmark_node.io.console import printable
@@ -17,32 +15,11 @@ def warn(text: str) -> None:
     print("warning:", "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
 
 
-@contextmanager
-def on_stop(handler: Callable[[], None]) -> Iterator[None]:
-    """Call `handler` on Ctrl-C or SIGTERM, in place of dying."""
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda *_: handler()) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, old in zip(numbers, before, strict=True):
-            signal.signal(number, old)
-
-
-def prints_aside() -> AbstractContextManager[object]:
-    """What a plug-in prints goes to standard error, so that it cannot spoil a command's result."""
-    return redirect_stdout(sys.stderr)
-
-
 def table(rows: Sequence[Sequence[str]]) -> str:
     """Columns that line up, and stay one row a line however narrow the terminal."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-
-
-def number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.0f}" if value == int(value) and abs(value) < 1e12 else f"{value:.5g}"
 
 
 class ProgressBar:

@@ -12,12 +12,14 @@ from floodmark_node.errors import FloodmarkError, InputError
 from floodmark_node.io import keys
 from floodmark_node.io.background_queue import BackgroundQueue
 from floodmark_node.io.plugins import Plugin, load_plugins
-from floodmark_node.io.service import Service, Settings, Update
+from floodmark_node.io.service import Service, Update
+from floodmark_node.io.settings import Settings
 from floodmark_node.limits import MAX_READING
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.tracks.standalone import standalone_layout
 
 Estimates = Mapping[str, float | None]
+KeyFile = str | os.PathLike[str]
 
 _log = logging.getLogger("floodmark")
 
@@ -26,7 +28,7 @@ class Node:
     """A node that runs in a background thread from the moment it is made. Any thread may use it.
 
     The arguments are the options of `floodmark node`; `tracks` takes `[[track]]` tables as dictionaries, and
-    `plugins` takes `Protocol` classes or the files that hold them.
+    `plugins` takes `Protocol` classes or the files that hold them. `key` is a file, or a list of them.
     `on_change` gets the estimates whenever one changes, in a thread of its own: a slow callback delays only itself.
     Warnings go to the logger "floodmark". A wrong argument raises FloodmarkError.
     """
@@ -36,10 +38,13 @@ class Node:
         *,
         listen: str | None = None,
         peers: Sequence[str] = (),
+        join: Sequence[str] = (),
+        degree: int | None = None,
+        fleet: str | None = None,
         coordinator: str | None = None,
         advertise: str | None = None,
         name: str | None = None,
-        key: str | os.PathLike[str] | None = None,
+        key: KeyFile | Sequence[KeyFile] | None = None,
         insecure: bool = False,
         tracks: Sequence[Mapping[str, Any]] = (),
         period: float | None = None,
@@ -52,13 +57,17 @@ class Node:
             raise InputError("tracks are for a node without a coordinator, which supplies them. Remove one.")
         loaded = load_plugins([plugins] if isinstance(plugins, str | os.PathLike | type) else plugins)
         self._layout = None if coordinator else standalone_layout(tracks, (), loaded)
+        key_files = [] if not key else [key] if isinstance(key, str | os.PathLike) else key
         settings = Settings(
             listen=listen,
-            peers=[peers] if isinstance(peers, str) else peers,
+            peers=peers,
+            join=join,
+            degree=degree,
+            fleet=fleet,
             coordinator=coordinator,
             advertise=advertise,
             name=name,
-            key=keys.load(Path(key), "node") if key else None,
+            keys=keys.load_all([*map(Path, key_files)], "node"),
             insecure=insecure,
             layout=self._layout,
             period=period,
@@ -94,6 +103,11 @@ class Node:
             readings.put(signal, nan if value is None else float(value))
         else:
             readings.complain("garbage", f"the reading {value} is not a finite number. Such readings are skipped.")
+
+    def set_peers(self, addresses: Sequence[str]) -> None:
+        """Replace the `peers`. Links to those that stay are untouched, as are links that other nodes have dialled."""
+        self._require_running()
+        self._service.set_peers(addresses)
 
     def estimates(self) -> dict[str, float | None]:
         """Each track's latest estimate, or None. Empty until a coordinator has supplied the tracks."""

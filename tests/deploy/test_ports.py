@@ -144,7 +144,7 @@ def test_in_lockstep_no_part_of_a_message_of_several_is_taken():
         def receive(self, conn, data, now):
             self.taken.append(data)
 
-    with closing(Transport(addresses.Address("127.0.0.1", 0), None)) as transport, zmq.Context() as context:
+    with closing(Transport(addresses.Address("127.0.0.1", 0))) as transport, zmq.Context() as context:
         handler = Handler()
         with context.socket(zmq.DEALER) as sender:
             sender.routing_id = b"known"

@@ -4,9 +4,9 @@ import json
 
 from floodmark_coordinator import pages
 from floodmark_coordinator.live import metrics
-from floodmark_coordinator.live.snapshot_cache import Snapshot, SnapshotCache
-from floodmark_coordinator.live.web import Reply, WebServer
 from floodmark_coordinator.scenario.model import Scenario
+from floodmark_node.io.web.server import Reply, WebServer
+from floodmark_node.io.web.snapshot_cache import Snapshot, SnapshotCache
 
 
 def serve_fleet(address: str, scenario: Scenario, cache: SnapshotCache, *, beyond_loopback: bool) -> WebServer:

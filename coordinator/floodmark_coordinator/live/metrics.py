@@ -1,16 +1,10 @@
-"""Snapshots in Prometheus's text format. docs/monitoring.md lists the metrics."""
+"""The fleet's metrics. docs/monitoring.md lists them."""
 
-from collections.abc import Iterable
+from prometheus_client.core import GaugeMetricFamily
 
-from prometheus_client import CollectorRegistry, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
-
-from floodmark_coordinator.live.snapshot_cache import Snapshot
-from floodmark_coordinator.live.web import Reply
-
-_TEXT = "text/plain; version=0.0.4; charset=utf-8"
-_DROPPED = "Frames that were malformed or out of place."
+from floodmark_node.io.web import prometheus
+from floodmark_node.io.web.server import Reply
+from floodmark_node.io.web.snapshot_cache import Snapshot
 
 
 def of_fleet(fleet: Snapshot) -> Reply:
@@ -23,41 +17,15 @@ def of_fleet(fleet: Snapshot) -> Reply:
         labels = {"node": member["name"]} | (
             {} if newest[member["name"]] == member["id"] else {"id": str(member["id"])}
         )
-        _add(estimates, labels, "track", member["estimates"])
-        _add(readings, labels, "signal", member["readings"])
+        prometheus.add(estimates, labels, "track", member["estimates"])
+        prometheus.add(readings, labels, "signal", member["readings"])
     down = sum(len(member["links_down"]) for member in members)
-    return _page(
+    return prometheus.page(
         GaugeMetricFamily("floodmark_members", "Nodes in the fleet.", len(members)),
         GaugeMetricFamily("floodmark_links", "Links that the coordinator has assigned.", len(fleet["links"])),
         GaugeMetricFamily("floodmark_link_ends_down", "Assigned links that are down, counted at each end.", down),
         GaugeMetricFamily("floodmark_round", "The round that the run has reached.", fleet["round"]),
         estimates,
         readings,
-        CounterMetricFamily("floodmark_dropped_frames", _DROPPED, fleet["dropped_frames"]),
+        prometheus.dropped_frames("floodmark_dropped_frames", fleet["dropped_frames"]),
     )
-
-
-def of_node(node: Snapshot) -> Reply:
-    estimates = GaugeMetricFamily("floodmark_node_estimate", "This node's estimate.")
-    _add(estimates, {}, "track", node["estimates"])
-    return _page(estimates, CounterMetricFamily("floodmark_node_dropped_frames", _DROPPED, node["dropped_frames"]))
-
-
-def _add(family: GaugeMetricFamily, labels: dict[str, str], key: str, values: dict[str, float | None]) -> None:
-    for name, value in values.items():
-        if value is not None:
-            family.add_sample(family.name, {**labels, key: name}, value)
-
-
-class _Fixed(Collector):
-    def __init__(self, families: Iterable[Metric]) -> None:
-        self._families = families
-
-    def collect(self) -> Iterable[Metric]:
-        return self._families
-
-
-def _page(*families: Metric) -> Reply:
-    registry = CollectorRegistry()
-    registry.register(_Fixed(families))
-    return Reply(generate_latest(registry), _TEXT)

@@ -1,13 +1,14 @@
-"""Asking a coordinator for its fleet's state, from afar."""
+"""Asking a coordinator for its fleet's state, or a node for its own, from afar."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from floodmark_node import wire
-from floodmark_node.core.output import COORDINATOR, Conn, Dial, Output
+from floodmark_node.core.output import Conn, Dial, Output
 from floodmark_node.errors import BadFrame, BrokeOff, InputError
 from floodmark_node.io.keys import Key
-from floodmark_node.io.transport.loop import Transport
+from floodmark_node.io.transport.loop import ANYONE, Transport
 from floodmark_node.wire import addresses
 
 _WAIT = 5.0
@@ -25,7 +26,7 @@ class _Asker:
             if isinstance(message, wire.Status):
                 self.answer = json.loads(message.json)
             else:
-                self.problem = "it is a node, not a coordinator"
+                self.problem = "it answered with something else"
         except (BadFrame, ValueError) as error:
             self.problem = str(error)
 
@@ -33,22 +34,22 @@ class _Asker:
         """The transport dials again by itself."""
 
 
-def ask(address: str, key: Key | None) -> dict[str, Any]:
+def ask(address: str, keys: Sequence[Key]) -> dict[str, Any]:
     place = addresses.parse(address, "status")
-    asker, transport = _Asker(), Transport(None, key)
+    asker, transport = _Asker(), Transport(None, keys)
     transport.on_connected = lambda conn, place, now: asker.out.send(conn, wire.StatusQuery())
-    asker.out.actions.append(Dial(COORDINATOR, str(place)))
+    asker.out.actions.append(Dial(ANYONE, str(place)))
     deadline = transport.clock() + _WAIT
     try:
         while asker.answer is None:
             if asker.problem:
                 raise InputError(f"{place} gave no status: {asker.problem}.")
             if transport.clock() > deadline:
-                raise BrokeOff(f"no coordinator answered at {place} within {_WAIT:.0f} s.")
+                raise BrokeOff(f"no coordinator answered at {place} within {_WAIT:.0f} s, and no node.")
             transport.perform(asker, transport.clock())
             transport.wait(asker, deadline)
-            if transport.dialers[COORDINATOR].rejections >= 3:
-                raise InputError(transport.explain_rejection(transport.dialers[COORDINATOR]))
+            if transport.dialers[ANYONE].rejections >= 3:
+                raise InputError(transport.explain_rejection(transport.dialers[ANYONE]))
     finally:
         transport.close()
     return asker.answer

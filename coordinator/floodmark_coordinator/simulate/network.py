@@ -12,7 +12,7 @@ from floodmark_coordinator.runlog.writer import Writer
 from floodmark_coordinator.server.core.coordinator import Coordinator
 from floodmark_coordinator.server.storage import store
 from floodmark_node.core.node import NodeCore
-from floodmark_node.core.output import Conn, Dial, Send
+from floodmark_node.core.output import Conn, Dial, LookUp, Send
 
 # The least time that anything takes, so that causes come before their effects.
 _LATENCY = 1e-4
@@ -53,6 +53,7 @@ class FakeNetwork:
         self.now = 0.0
         self.loss, self.delay = loss, delay
         self.hosts: dict[str, Host] = {}
+        self.names: dict[str, list[str]] = {}  # the records of each address that stands for others
         self.reachable: Callable[[Host, Host], bool] = lambda a, b: True
         self.after_turn: Callable[[Host], None] = lambda host: None
         self._rng = rng
@@ -121,6 +122,9 @@ class FakeNetwork:
                     if wire := host.wires.get(conn):
                         self._send(wire, action.data)
                 continue
+            if isinstance(action, LookUp):
+                self._at(self.now + _LATENCY, host, partial(self._resolve, host, action.address))
+                continue
             if wire := host.wires.get(action.conn):
                 self._close(wire)
             if isinstance(action, Dial):
@@ -135,10 +139,17 @@ class FakeNetwork:
         if program.done:
             self.kill(host)
 
+    def _resolve(self, host: Host, address: str) -> None:
+        if isinstance(host.program, NodeCore):
+            host.program.resolved(address, self.names.get(address, [address]), self.time_at(host))
+
     def _connect(self, wire: _Wire) -> None:
         if not (wire.open and wire.dial) or wire.far:
             return
         host, target = wire.host, self.hosts.get(wire.dial.address)
+        if target is None and wire.dial.once:
+            self._at(self.now + _LATENCY, host, partial(self._closed, wire))
+            return
         if target is None or not self.reachable(host, target):
             self._at(self.now + _REDIAL, host, partial(self._connect, wire))
             return
@@ -182,6 +193,6 @@ class FakeNetwork:
         if wire.open:
             del wire.host.wires[wire.conn]
             wire.host.program.disconnected(wire.conn, self.time_at(wire.host))
-            if wire.dial:
+            if wire.dial and not wire.dial.once:
                 again = wire.host.wires[wire.conn] = _Wire(wire.host, wire.conn, wire.dial)
                 self._at(self.now + _REDIAL / 5, wire.host, partial(self._connect, again))

@@ -5,7 +5,6 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from floodmark_coordinator.live.snapshot_cache import SnapshotCache
 from floodmark_coordinator.runlog.reader import glance
 from floodmark_coordinator.runlog.schema import FILE, Header
 from floodmark_coordinator.runlog.writer import Writer, describe_run, new_folder
@@ -13,11 +12,12 @@ from floodmark_coordinator.scenario import load_scenario, open_scenario
 from floodmark_coordinator.scenario.model import Scenario
 from floodmark_coordinator.server.core.coordinator import Coordinator
 from floodmark_coordinator.server.serve import serve
-from floodmark_deploy.terminal import on_stop
+from floodmark_node.cli.terminal import on_stop
 from floodmark_node.errors import BrokeOff, InputError
 from floodmark_node.io import keys
 from floodmark_node.io.console import line_printer, printable
 from floodmark_node.io.transport.loop import Transport
+from floodmark_node.io.web.snapshot_cache import SnapshotCache
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.tracks.registry import Plugins
 from floodmark_node.wire import addresses
@@ -27,7 +27,7 @@ def coordinate(
     path: Path | None,
     bind: str,
     out: Path | None,
-    key_file: Path | None,
+    key_files: list[Path],
     insecure: bool,
     retain_rows: int | None,
     http: str | None,
@@ -44,17 +44,17 @@ def coordinate(
             raise InputError("--retain-rows takes a number from 0 up, and applies only on the free clock.")
         scenario = replace(scenario, retain_rows=retain_rows or None)
     address = addresses.parse(bind, "--bind", listening=True)
-    key = keys.load(key_file, "coordinator") if key_file else None
+    own_keys = keys.load_all(key_files, "coordinator")
     if http:  # before the port opens: connections can use up the descriptors until the loop runs
         from floodmark_coordinator.live.fleet import serve_fleet
 
     with ExitStack() as stack:
-        transport = stack.enter_context(closing(Transport(address, key, insecure)))
+        transport = stack.enter_context(closing(Transport(address, own_keys, insecure)))
         errors = stack.enter_context(closing(line_printer(2)))
         stopped, cache, web = threading.Event(), SnapshotCache(transport.wake), None
         if http:
             web = stack.enter_context(
-                closing(serve_fleet(http, scenario, cache, beyond_loopback=insecure or bool(key)))
+                closing(serve_fleet(http, scenario, cache, beyond_loopback=insecure or bool(own_keys)))
             )
 
         def stop() -> None:
@@ -72,7 +72,7 @@ def coordinate(
 
         stack.enter_context(on_stop(stop))
         log = Writer(out or new_folder(), describe_run(scenario, simulated=False, local=False), resume=True)
-        for text in filter(None, (keys.exposure(key_file), _outdated(log.header), *scenario.warnings)):
+        for text in filter(None, (*map(keys.exposure, key_files), _outdated(log.header), *scenario.warnings)):
             errors.post("warning: " + printable(text))
         assert transport.listener
         verb = "resuming the run in" if log.earlier else "logging to"

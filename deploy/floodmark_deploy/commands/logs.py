@@ -10,7 +10,8 @@ from floodmark_coordinator.bounds.base.assessment import Assessment
 from floodmark_coordinator.check.moment import Moment
 from floodmark_coordinator.runlog.reader import RunLog, open_run
 from floodmark_deploy.summary import summarise
-from floodmark_deploy.terminal import ProgressBar, prints_aside, warn
+from floodmark_deploy.terminal import ProgressBar, warn
+from floodmark_node.cli.terminal import prints_aside
 from floodmark_node.errors import BrokeOff, InputError
 from floodmark_node.io.console import printable
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins

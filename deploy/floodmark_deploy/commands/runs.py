@@ -7,7 +7,8 @@ from pathlib import Path
 from floodmark_coordinator.runlog.writer import Writer, describe_run, new_folder
 from floodmark_coordinator.scenario import demo_scenario, load_scenario
 from floodmark_coordinator.scenario.model import Scenario
-from floodmark_deploy.terminal import ProgressBar, on_stop, prints_aside, warn
+from floodmark_deploy.terminal import ProgressBar, warn
+from floodmark_node.cli.terminal import on_stop, prints_aside
 from floodmark_node.errors import BrokeOff, InputError
 from floodmark_node.io.console import printable
 from floodmark_node.tracks.registry import Plugins

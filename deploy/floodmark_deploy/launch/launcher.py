@@ -16,10 +16,11 @@ from floodmark_coordinator.server.core.coordinator import SECRET_BYTES, Coordina
 from floodmark_coordinator.server.serve import serve
 from floodmark_deploy.launch import fork_server
 from floodmark_deploy.launch.worker import PLUGINS_VARIABLE, SECRET_VARIABLE
-from floodmark_deploy.terminal import on_stop, warn
-from floodmark_deploy.threads import ONE_THREAD
+from floodmark_deploy.terminal import warn
+from floodmark_node.cli.terminal import on_stop
 from floodmark_node.io import clocks
 from floodmark_node.io.transport.loop import Transport
+from floodmark_node.threads import ONE_THREAD
 from floodmark_node.wire.addresses import Address
 
 
@@ -81,7 +82,7 @@ def run_locally(scenario: Scenario, log: Writer, progress: Callable[[int], None]
     """Fill the log and close it. No process outlives this call."""
     secret, stopped = os.urandom(SECRET_BYTES), threading.Event()
     plugins = plugin_files if any(track.plugin for track in scenario.tracks) else None
-    with closing(Transport(Address("127.0.0.1", 0), None, clock=clocks.awake)) as transport:
+    with closing(Transport(Address("127.0.0.1", 0), clock=clocks.awake)) as transport:
         assert transport.listener
 
         def stop() -> None:

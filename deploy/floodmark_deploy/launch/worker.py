@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 from floodmark_node import wire
 from floodmark_node.errors import FloodmarkError
-from floodmark_node.io.service import Service, Settings
+from floodmark_node.io.service import Service
+from floodmark_node.io.settings import Settings
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins
 
 SECRET_VARIABLE = "FLOODMARK_RUN_SECRET"

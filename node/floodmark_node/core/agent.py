@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from math import inf
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from floodmark_node.core.output import Conn, Output
 from floodmark_node.core.plan_buffer import PlanBuffer, with_own_readings
@@ -33,6 +33,14 @@ class Role:
     first: int = 0
     initial: Mapping[str, float] = field(default_factory=dict)
     planned_readings: bool = False  # whether plans carry some of its readings
+
+
+class LinkEnd(NamedTuple):
+    """A neighbour, as `status` shows it. A peer that has dialled in gives no address."""
+
+    made_by: str
+    address: str | None
+    accepted: bytes = b""  # its connection, in that case
 
 
 def row_format(layout: Layout) -> struct.Struct:
@@ -59,13 +67,13 @@ class Agent(ABC):
         self.time = 0.0
         self.stepped_at = -inf
         self.outputs: Outputs = ()
-        self._announced: Outputs = ()
+        self.announced: Outputs = ()  # the estimates that its user was last told
+        self.readings: tuple[float, ...] = ()
         self._estimator = Estimator(role.layout, role.seed)
         self._unix_time = unix_time
         self._format = row_format(role.layout)
         self._seq = 0
         self._state: State = ()
-        self._readings: tuple[float, ...] = ()
 
     @property
     def down(self) -> tuple[int, ...]:
@@ -78,7 +86,14 @@ class Agent(ABC):
         return False
 
     @abstractmethod
-    def connected(self, conn: Conn, now: float) -> None: ...
+    def link_ends(self) -> list[LinkEnd]: ...
+
+    @abstractmethod
+    def unreachable(self) -> list[str]:
+        """The addresses that it was given, and at which nobody answers."""
+
+    @abstractmethod
+    def connected(self, conn: Conn, own_address: str, now: float) -> None: ...
 
     @abstractmethod
     def disconnected(self, conn: Conn, now: float) -> None: ...
@@ -111,15 +126,15 @@ class Agent(ABC):
         """With `hold_back`, the outputs are for the log alone: the node has yet to hear its neighbours."""
         for text in self._estimator.warnings(self._state, state):
             self.out.warn(text, now)
-        self.round, self._readings, self._state = round, readings, state
+        self.round, self.readings, self._state = round, readings, state
         self.time, self.stepped_at = self._unix_time(), now
         self.outputs = self._estimator.read(state)
         outputs = self.outputs[: len(self.role.layout.tracks)]
         # "No value" is always the same NaN object, which a tuple takes as equal to itself.
-        if outputs != self._announced and not hold_back:
-            self._announced = outputs
+        if outputs != self.announced and not hold_back:
+            self.announced = outputs
             self.changes.append((round, self.time, outputs))
 
     def _numbers(self) -> bytes:
         self._seq += 1
-        return self._format.pack(self.round, self.time, *self._readings, *self.outputs)
+        return self._format.pack(self.round, self.time, *self.readings, *self.outputs)

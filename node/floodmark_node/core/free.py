@@ -7,9 +7,11 @@ then puts every cause before its effect.
 A step that changes the state is sent to the neighbours. One that does not is logged once, as proof of rest, and after
 that the node sends only heartbeats and logs nothing until a reading, a link or a neighbour's state changes.
 
-`LinkTable` keeps the links and what was last heard on each, and `RoundClock` says when a step is due.
+`LinkTable` keeps the links and what was last heard on each, and `RoundClock` says when a step is due. The
+coordinator says which links to make, or else `Standalone` does.
 """
 
+import random
 import struct
 import zlib
 from collections.abc import Callable, Sequence
@@ -17,10 +19,12 @@ from math import inf
 
 import msgpack
 
-from floodmark_node.core.agent import Agent, Role
-from floodmark_node.core.links import DOUBT, LinkTable, Neighbour
+from floodmark_node.core.agent import Agent, LinkEnd, Role
+from floodmark_node.core.links import DOUBT, LinkTable, Neighbour, link_end
+from floodmark_node.core.membership import Joining
 from floodmark_node.core.output import Conn, Output
 from floodmark_node.core.round_clock import STAMP_BITS, RoundClock
+from floodmark_node.core.standalone import Standalone
 from floodmark_node.limits import MAX_FRAME
 from floodmark_node.tracks.estimator import State, blobs_of
 from floodmark_node.wire import MAX_INTEGER, Ack, Links, Message, Row
@@ -50,6 +54,7 @@ class FreeAgent(Agent):
         super().__init__(role, out, unix_time)
         self.links = LinkTable(role, out)
         self.clock = RoundClock(role.period)
+        self.standalone: Standalone | None = None
         self.era = 0
         self._own = Neighbour(inf)
         self._stamp = 0
@@ -64,11 +69,13 @@ class FreeAgent(Agent):
         self._hold_until = -inf
         self._knows_links = self._had_links = False
 
-    def stand_alone(self, addresses: Sequence[str], now: float) -> None:
-        """Without a coordinator: count rounds from now, and keep links to whoever is at these addresses."""
+    def stand_alone(self, peers: Sequence[str], joining: Joining, now: float) -> Standalone:
+        """Without a coordinator: count rounds from now, and keep links to whoever is at the peers' addresses."""
         self.clock.follow(0.0, now, now)
         self._knows_links = True
-        self.links.dial_only([(None, address) for address in addresses])
+        self.standalone = Standalone(joining, self.links, self.out, random.Random(self.role.seed), now)
+        self.standalone.set_peers(peers, now)
+        return self.standalone
 
     def instruct(self, message: Message, now: float) -> None:
         self._notice_time(now)
@@ -97,6 +104,18 @@ class FreeAgent(Agent):
         missing = (label for label, _ in self._assigned.peers if label not in self.links.neighbours)
         return () if self.closed else tuple(missing)
 
+    def link_ends(self) -> list[LinkEnd]:
+        if self.standalone:
+            return self.standalone.link_ends()
+        assigned = dict((*self._assigned.spares, *self._assigned.peers))
+        return [link_end("coordinator", conns, assigned.get(label)) for label, conns in self.links.live().items()]
+
+    def unreachable(self) -> list[str]:
+        if self.standalone:
+            return self.standalone.unreachable()
+        down = self.down
+        return [address for label, address in self._assigned.peers if label in down]
+
     def _notice_time(self, now: float) -> None:
         """Call before anything else, so that a stall is known before what queued up during it is read."""
         late, self._wake_at = now - self._wake_at, now
@@ -106,22 +125,29 @@ class FreeAgent(Agent):
             self.links.doubt(now)
             self._paused_until = now + DOUBT
 
-    def connected(self, conn: Conn, now: float) -> None:
+    def connected(self, conn: Conn, own_address: str, now: float) -> None:
         self._notice_time(now)
         self.links.connected(conn, now)
+        if self.standalone:
+            self.standalone.membership.connected(conn, own_address, now)
 
     def disconnected(self, conn: Conn, now: float) -> None:
         self._notice_time(now)
         self.links.disconnected(conn, now)
+        if self.standalone:
+            self.standalone.membership.disconnected(conn, now)
 
     def close(self) -> None:
         super().close()
+        if self.standalone:
+            self.standalone.membership.close()
         self.links.close()
         self.links.dial_only([])
 
     def receive(self, conn: Conn, message: Message, now: float) -> bool:
         self._notice_time(now)
-        self.links.receive(conn, message, now)
+        if not (self.standalone and self.standalone.membership.receive(conn, message, now)):
+            self.links.receive(conn, message, now)
         return True
 
     def tick(self, now: float) -> float:
@@ -131,7 +157,8 @@ class FreeAgent(Agent):
             self.links.reset()
             self._state, self._paused_until, self._had_links = (), -inf, True
         due = self._paused_until if now < self._paused_until else self._keep_time(now)
-        self._wake_at = min(due, self.links.tick(now), self._seek_spare(now))
+        due = min(due, self.links.tick(now))
+        self._wake_at = min(due, self.standalone.tick(now) if self.standalone else self._seek_spare(now))
         return self._wake_at
 
     def _keep_time(self, now: float) -> float:
@@ -164,7 +191,7 @@ class FreeAgent(Agent):
         return self._spare_at
 
     def _step(self, round: int, now: float) -> None:
-        before, earlier = self._state, self._readings
+        before, earlier = self._state, self.readings
         readings = self._read_inputs(round)
         heard = {label: peer for label, peer in sorted(self.links.neighbours.items()) if peer.state and before}
         # Census 1 takes no notice of them, and its logs have no mark for them.
@@ -204,7 +231,9 @@ class FreeAgent(Agent):
             self.links.publish(state, self._stamp, self.era, now)
 
     def _has_heard_all(self, heard: dict[int, Neighbour]) -> bool:
-        expected = {*self.links.expected(), *(label for label, _ in self._assigned.peers)}
+        if self.standalone and self.standalone.expects_more:
+            return False
+        expected = {*self.links.neighbours, *(label for label, _ in self._assigned.peers)}
         # One that starts afresh had neighbours a moment ago, even if it was they that dialled.
         return self._knows_links and expected <= heard.keys() and bool(heard or not self._had_links)
 

@@ -7,10 +7,11 @@ no new link. If every old link still works, nobody gave it up, and the doubt pas
 is *outdated*, and it must start afresh. A radio can take seconds to come back, so silence alone settles nothing.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 
-from floodmark_node.core.agent import Role
+from floodmark_node.core.agent import LinkEnd, Role
 from floodmark_node.core.output import Conn, Dial, HangUp, Output, Send
 from floodmark_node.errors import BadFrame
 from floodmark_node.tracks.estimator import State
@@ -26,6 +27,24 @@ _GRACE = 0.5
 # What a woken node hears first may have been queued long ago, with a goodbye behind it. It listens for this long.
 DOUBT = 0.3
 _MOST_CONNECTIONS = 4096
+_NAMED = b"named: "
+
+
+def named_fleet(name: str | None) -> bytes:
+    """What a node without a coordinator says of its fleet. A coordinator's is random."""
+    return b"" if name is None else _NAMED + name.encode()
+
+
+def _fleet_in_words(fleet: bytes) -> str:
+    if fleet.startswith(_NAMED):
+        return f'has the fleet name "{fleet[len(_NAMED) :][:300].decode(errors="replace")}"'
+    return "has a coordinator" if fleet else "has no fleet name"
+
+
+def link_end(made_by: str, conns: Mapping[Conn, str], address: str | None) -> LinkEnd:
+    """Of a neighbour with these connections, as `LinkTable.live` gives them."""
+    accepted = next((conn for conn in conns if isinstance(conn, bytes)), b"")
+    return LinkEnd(made_by, address or next(filter(None, conns.values()), None), accepted)
 
 
 @dataclass
@@ -41,7 +60,9 @@ class _Connection:
     address: str = ""  # if we dialled
     expected: int | None = None  # the label that should answer there
     up: bool = True
+    once: bool = False  # it is not dialled again when it ends
     to_self: bool = False
+    refused: bool = False
     label: int | None = None  # set by the handshake
     heard_at: float = 0.0
     sent_at: float = -inf
@@ -53,8 +74,9 @@ class LinkTable:
         self.neighbours: dict[int, Neighbour] = {}
         self.timeout = role.timeout or DEFAULT_TIMEOUT
         self.outdated = False
+        self.hello = Hello(role.fleet, role.label, role.layout.describe())
+        self.version = 0  # it rises whenever a connection is answered, or ends
         self._role, self._out = role, out
-        self._hello = Hello(role.fleet, role.label, role.layout.describe())
         self._connections: dict[Conn, _Connection] = {}
         self._dialled: dict[tuple[int | None, str], int] = {}
         self._dials = 0
@@ -64,22 +86,53 @@ class LinkTable:
 
     def dial_only(self, wanted: list[tuple[int | None, str]]) -> None:
         """Dial these (label, address) pairs, and hang up on all others. A label of None accepts whoever answers."""
-        for peer in [peer for peer in self._dialled if peer not in wanted]:
-            conn = self._dialled.pop(peer)
-            self._end(conn)
-            del self._connections[conn]
-            self._out.actions.append(HangUp(conn))
+        kept = set(wanted)
+        for peer in [peer for peer in self._dialled if peer not in kept]:
+            self.drop(self._dialled.pop(peer))
         for peer in wanted:
             if peer not in self._dialled:
                 self._dials += 1
                 self._dialled[peer] = self._dials
                 self._connections[self._dials] = _Connection(peer[1], peer[0], up=False)
-                self._out.actions.append(Dial(self._dials, peer[1]))
+                self._out.actions.append(Dial(self._dials, peer[1], quiet=peer[0] is None))
 
-    def expected(self) -> set[int | None]:
-        """The neighbours' labels, and None if someone that we dial by address alone has not answered."""
-        by_address = [self._connections[conn] for (label, _), conn in self._dialled.items() if label is None]
-        return {*self.neighbours, *(connection.label for connection in by_address if not connection.to_self)}
+    def dial_once(self, address: str) -> int:
+        """A connection that the caller must `adopt` for a link, or `drop`."""
+        self._dials += 1
+        self._out.actions.append(Dial(self._dials, address, quiet=True, once=True))
+        return self._dials
+
+    def adopt(self, conn: Conn, address: str, now: float) -> None:
+        self._connections[conn] = _Connection(address, once=True)
+        self.connected(conn, now)
+
+    def drop(self, conn: Conn) -> None:
+        """End a connection for good. One that we accepted, we can only ask the far end to close."""
+        if self.label_on(conn) is not None:
+            self._end(conn)
+        elif isinstance(conn, bytes):
+            self._out.send(conn, Bye())
+        self._connections.pop(conn, None)
+        if isinstance(conn, int):
+            self._out.actions.append(HangUp(conn))
+
+    def label_on(self, conn: Conn) -> int | None:
+        connection = self._connections.get(conn)
+        return connection.label if connection else None
+
+    def answering(self) -> tuple[set[str], set[str]]:
+        """Of the addresses that we keep dialling: those at which another node is, and those that lead to this one."""
+        dialled = [self._connections[conn] for conn in self._dialled.values()]
+        others = {each.address for each in dialled if each.label is not None or each.refused}
+        return others, {each.address for each in dialled if each.to_self}
+
+    def live(self) -> dict[int, dict[Conn, str]]:
+        """Each neighbour's open connections, with their addresses if we dialled."""
+        found: dict[int, dict[Conn, str]] = {}
+        for conn, connection in self._connections.items():
+            if connection.label is not None:
+                found.setdefault(connection.label, {})[conn] = connection.address
+        return found
 
     def overdue(self) -> set[int]:
         """The neighbours whose connections have closed, and who have a moment left to come back."""
@@ -88,13 +141,14 @@ class LinkTable:
     def connected(self, conn: Conn, now: float) -> None:
         if connection := self._connections.get(conn):
             connection.up, connection.label, connection.heard_at = True, None, now
-            self._send(conn, self._hello, now)
+            self._send(conn, self.hello, now)
 
     def disconnected(self, conn: Conn, now: float) -> None:
         connection = self._connections.get(conn)
         if connection is None:
             return
-        label, connection.label, connection.up = connection.label, None, False
+        label, connection.label, connection.up, connection.refused = connection.label, None, False, False
+        self.version += 1
         if isinstance(conn, bytes):
             del self._connections[conn]
         if label is not None and label in self.neighbours and not self._reaches(label):
@@ -107,7 +161,8 @@ class LinkTable:
             self._greet(conn, message, now)
         elif isinstance(message, Refuse):
             if connection and connection.address:
-                connection.heard_at = now
+                connection.heard_at, connection.refused = now, True
+                self.version += 1
                 self._out.warn(f"{connection.address} refuses the link: {message.reason[:500]}", now)
         elif isinstance(message, Bye):
             if connection and connection.label is not None:
@@ -144,17 +199,13 @@ class LinkTable:
     def _greet(self, conn: Conn, hello: Hello, now: float) -> None:
         accepted = isinstance(conn, bytes)
         connection = self._connections.get(conn, _Connection() if accepted else None)
-        if connection is None:
+        if connection is None or not self.admits(conn, hello, now):
             return
-        if reason := self._objection(hello, connection.expected):
-            self._out.warn(f"refused a link with {connection.address or 'a node that dialled in'}: {reason}", now)
-            if accepted:
-                self._out.send(conn, Refuse(reason))
-            return
+        self.version += 1
         if hello.label == self._role.label:
             # A list of peers that is the same on every device includes the device itself.
             if accepted:
-                self._out.send(conn, self._hello)
+                self._out.send(conn, self.hello)
             else:
                 connection.up, connection.to_self = False, True
                 self._out.actions.append(HangUp(int(conn)))
@@ -169,15 +220,27 @@ class LinkTable:
         connection.label, connection.heard_at = hello.label, now
         self.neighbours.setdefault(hello.label, Neighbour(0.0)).expires = now + self.timeout
         if accepted:
-            self._send(conn, self._hello, now)
+            self._send(conn, self.hello, now)
         if self._own:
             self._send(conn, delta.whole(self._own.state, self._own.stamp, self._own.era), now)
 
+    def admits(self, conn: Conn, hello: Hello, now: float) -> bool:
+        """Whether the two nodes can have a link. If not, both are told why."""
+        connection = self._connections.get(conn) or _Connection()
+        if reason := self._objection(hello, connection.expected):
+            self._out.warn(f"refused a link with {connection.address or 'a node that dialled in'}: {reason}", now)
+            if isinstance(conn, bytes):
+                self._out.send(conn, Refuse(reason))
+        return reason is None
+
     def _objection(self, hello: Hello, expected: int | None) -> str | None:
-        if hello.fleet != self._role.fleet or expected not in (None, hello.label):
-            return "the two nodes are not in the same fleet."
-        if hello.tracks != self._hello.tracks:
-            return objection(hello.tracks, self._hello.tracks)
+        if hello.fleet != self.hello.fleet or expected not in (None, hello.label):
+            ours, theirs = _fleet_in_words(self.hello.fleet), _fleet_in_words(hello.fleet)
+            return "the two nodes are not in the same fleet." + f" One {ours}, and the other {theirs}." * (
+                ours != theirs
+            )
+        if hello.tracks != self.hello.tracks:
+            return objection(hello.tracks, self.hello.tracks)
         if max(len(self._connections), len(self.neighbours)) >= _MOST_CONNECTIONS:
             return f"a node takes at most {_MOST_CONNECTIONS} links."
         return None
@@ -221,7 +284,7 @@ class LinkTable:
                 continue
             if connection.label is None:
                 if now >= connection.sent_at + 2 * ask:
-                    self._send(conn, self._hello, now)
+                    self._send(conn, self.hello, now)
                 due = min(due, connection.sent_at + 2 * ask, connection.heard_at + self.timeout)
                 continue
             ask_at = max(connection.heard_at + beat, connection.asked_at) + ask
@@ -260,9 +323,11 @@ class LinkTable:
         connection = self._connections[conn]
         self._end(conn)
         if isinstance(conn, int):
-            # A new connection, because TCP can take minutes to notice that a partition has healed.
-            connection.up = False
-            self._out.actions.append(Dial(conn, connection.address))
+            connection.up = connection.refused = False
+            self.version += 1
+            if not connection.once:
+                # A new connection, because TCP can take minutes to notice that a partition has healed.
+                self._out.actions.append(Dial(conn, connection.address, quiet=connection.expected is None))
 
     def _end(self, conn: Conn) -> None:
         if self._connections[conn].label is not None:
@@ -272,6 +337,7 @@ class LinkTable:
     def _forget(self, conn: Conn) -> None:
         connection = self._connections.pop(conn) if isinstance(conn, bytes) else self._connections[conn]
         label, connection.label = connection.label, None
+        self.version += 1
         self._note_loss()
         if label is not None and not self._reaches(label):
             self.neighbours.pop(label, None)

@@ -18,7 +18,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
 
-from floodmark_node.core.agent import Agent, Role
+from floodmark_node.core.agent import Agent, LinkEnd, Role
 from floodmark_node.core.output import Conn, Dial, HangUp, Output, Send
 from floodmark_node.errors import BadFrame
 from floodmark_node.tracks.estimator import State
@@ -77,7 +77,16 @@ class LockstepAgent(Agent):
     def rows_can_wait(self) -> bool:
         return not self._out_of_plan()
 
-    def connected(self, conn: Conn, now: float) -> None:
+    def link_ends(self) -> list[LinkEnd]:
+        return [LinkEnd("coordinator", address) for label, address in self._peers if not self._given_up(label)]
+
+    def unreachable(self) -> list[str]:
+        return [address for label, address in self._peers if self._given_up(label)]
+
+    def _given_up(self, label: int) -> bool:
+        return label in self._links and self._links[label].given_up
+
+    def connected(self, conn: Conn, own_address: str, now: float) -> None:
         """Its connections hold what is sent until they are up, so there is nothing to do."""
 
     def disconnected(self, conn: Conn, now: float) -> None:
@@ -168,7 +177,7 @@ class LockstepAgent(Agent):
         round, before = self.round + 1, self._state
         readings = self._read_inputs(round)
         if before:
-            state = self._estimator.step(before, self._heard or (), self._readings, readings, self.round)
+            state = self._estimator.step(before, self._heard or (), self.readings, readings, self.round)
         else:
             state = self._estimator.start(readings, self.role.initial)
         self._adopt(round, readings, state, now, not before and bool(self.plan_buffer.links))

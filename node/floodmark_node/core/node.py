@@ -16,8 +16,10 @@ from floodmark_node.core.agent import Agent, Role
 from floodmark_node.core.backlog import DEFAULT_ROWS
 from floodmark_node.core.free import FreeAgent
 from floodmark_node.core.lockstep import LockstepAgent
+from floodmark_node.core.membership import Joining
 from floodmark_node.core.output import COORDINATOR, Conn, Output
 from floodmark_node.core.session import Session
+from floodmark_node.core.standalone import Standalone
 from floodmark_node.errors import BadFrame, BrokeOff, FloodmarkError, InputError, PluginError
 from floodmark_node.limits import CENSUS
 from floodmark_node.tracks.layout import Layout, read_description
@@ -40,6 +42,8 @@ class NodeCore:
         self.out = Output()
         self.agent: Agent | None = None
         self.session: Session | None = None
+        self.standalone: Standalone | None = None
+        self.status: Callable[[float], str] | None = None  # the answer to `floodmark status`
         self.done = False
         self.failure: FloodmarkError | None = None
         self._unix_time, self._plugins = unix_time, plugins
@@ -51,9 +55,19 @@ class NodeCore:
         self._early: list[tuple[Conn, bytes]] = []
         self._early_bytes = 0
 
-    def stand_alone(self, role: Role, peers: Sequence[str], now: float) -> None:
+    def stand_alone(self, role: Role, peers: Sequence[str], now: float, joining: Joining | None = None) -> None:
         self.agent = agent = FreeAgent(role, self.out, self._unix_time)
-        agent.stand_alone(peers, now)
+        self.standalone = agent.stand_alone(peers, joining or Joining(), now)
+
+    def set_peers(self, peers: Sequence[str], now: float) -> None:
+        if self.standalone and self._quit_at == inf:
+            self.standalone.set_peers(peers, now)
+            self._tick_soon()
+
+    def resolved(self, address: str, records: Sequence[str], now: float) -> None:
+        if self.standalone and self._quit_at == inf:
+            self.standalone.resolved(address, records, now)
+            self._tick_soon()
 
     def register_with(
         self, coordinator: str, register: wire.Register, now: float, hold_rows: int = DEFAULT_ROWS, gather: float = 0.0
@@ -80,7 +94,7 @@ class NodeCore:
         if conn == COORDINATOR and self.session:
             self.session.connected(own_address)
         elif self.agent:
-            self.agent.connected(conn, now)
+            self.agent.connected(conn, own_address, now)
 
     def disconnected(self, conn: Conn, now: float) -> None:
         self._tick_soon()
@@ -98,6 +112,8 @@ class NodeCore:
             if conn == COORDINATOR and self.session:
                 self._tick_soon()
                 self._hear_coordinator(self.session, message, now)
+            elif isinstance(message, wire.StatusQuery) and isinstance(conn, bytes) and self.status:
+                self.out.send(conn, wire.Status(self.status(now)))
             elif self.agent is None:
                 self._early_bytes += len(data) + 256
                 if isinstance(message, wire.Frame) and self._early_bytes <= _EARLY_BYTES:

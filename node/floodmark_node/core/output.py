@@ -33,10 +33,18 @@ class Dial(NamedTuple):
     conn: int
     address: str
     identity: bytes | None = None
+    quiet: bool = False  # it is for the core to warn if nobody answers
+    once: bool = False  # a failure is reported as the connection going down, and nothing more is tried
 
 
 class HangUp(NamedTuple):
     conn: int
+
+
+class LookUp(NamedTuple):
+    """Find the numeric addresses that this one stands for, and report them, or that there are none."""
+
+    address: str
 
 
 class Output:
@@ -44,7 +52,7 @@ class Output:
 
     def __init__(self) -> None:
         self.deadline = -inf
-        self.actions: list[Send | Dial | HangUp] = []
+        self.actions: list[Send | Dial | HangUp | LookUp] = []
         self.warnings: list[str] = []
         self.dropped: Counter[str] = Counter()  # bad frames, by what was wrong
         self._warned: dict[str, float] = {}

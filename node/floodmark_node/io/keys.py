@@ -1,13 +1,15 @@
 """A fleet's two keys, and the CURVE authentication that uses them.
 
 All nodes share one key pair, so a key names nobody. Each file holds one secret key and the other role's public key.
+
+While a fleet changes its keys, a process has several. It serves with the first, admits all, and tries each in turn.
 """
 
 import json
 import os
 import stat
 import threading
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +21,7 @@ from floodmark_node.errors import InputError
 
 _FORMAT = 1
 _ROLES = ("node", "coordinator")
+_MOST_KEYS = 8
 
 
 @dataclass(frozen=True)
@@ -76,10 +79,16 @@ def load(path: Path, role: str | None = None) -> Key:
     return key
 
 
-def exposure(path: Path | None) -> str | None:
+def load_all(paths: Sequence[Path], role: str | None = None) -> tuple[Key, ...]:
+    if len(paths) > _MOST_KEYS:
+        raise InputError(f"--key is given {len(paths)} times, and {_MOST_KEYS} is the limit. A rotation needs two.")
+    return tuple(dict.fromkeys(load(path, role) for path in paths))
+
+
+def exposure(path: Path) -> str | None:
     """A warning, if every user of the machine may read this key. Copying a file often loses its mode."""
     with suppress(OSError):
-        if path and os.name == "posix" and path.stat().st_mode & stat.S_IROTH:
+        if os.name == "posix" and path.stat().st_mode & stat.S_IROTH:
             return f"{path} can be read by every user of this machine. Run: chmod 600 {path}"
     return None
 

@@ -15,17 +15,26 @@ class Readings:
         self._clock, self._wake = clock, wake
         self._lock = threading.Lock()
         self._values: dict[Signal, tuple[float, float]] = {}
+        self._taken: dict[Signal, float] = {}
 
     def put(self, signal: Signal, value: float, lasting: bool = False, age: float = 0.0) -> None:
         """Record a reading that was taken `age` seconds ago; NaN withdraws it. A lasting one never expires."""
-        expires = inf if lasting or value != value else self._clock() - age + self._expire
+        taken = self._clock() - age
+        expires = inf if lasting or value != value else taken + self._expire
         with self._lock:
+            if value == value:
+                self._taken[signal] = inf if lasting else taken
             old = self._values.pop(signal, None)  # so that the newest comes last
             self._values[signal] = (value + 0.0, expires)
             if (old and old[0] == value and expires >= self.due) or self.due == -inf:
                 return
             self.due = -inf
         self._wake()
+
+    def ages(self, now: float) -> dict[Signal, float]:
+        """Seconds since each signal's last good value, even if that has expired. A lasting one's age is 0."""
+        with self._lock:
+            return {signal: max(0.0, now - taken) for signal, taken in self._taken.items()}
 
     def complain(self, kind: str, text: str) -> None:
         self.complaints.setdefault(kind, text)

@@ -1,25 +1,26 @@
 """A running node: its core, its sockets and its readings, in one loop."""
 
+import json
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from math import inf
+from typing import Any
 
-from floodmark_node import limits
 from floodmark_node.core.agent import Role
-from floodmark_node.core.backlog import DEFAULT_ROWS
-from floodmark_node.core.links import DEFAULT_TIMEOUT
+from floodmark_node.core.links import DEFAULT_TIMEOUT, named_fleet
+from floodmark_node.core.membership import DEFAULT_DEGREE, Joining
 from floodmark_node.core.node import NodeCore
 from floodmark_node.core.output import COORDINATOR
 from floodmark_node.core.session import GATHER
 from floodmark_node.errors import InputError
 from floodmark_node.io import clocks, resolver
-from floodmark_node.io.keys import Key
 from floodmark_node.io.readings import Readings
+from floodmark_node.io.settings import Settings, address_list
+from floodmark_node.io.status import by_name, describe_node
 from floodmark_node.io.transport.loop import Transport
 from floodmark_node.tracks.layout import Layout
-from floodmark_node.tracks.registry import NO_PLUGINS, Plugins
 from floodmark_node.wire import Register, addresses
 from floodmark_node.wire.addresses import Address
 
@@ -36,42 +37,6 @@ _STALLED = 5.0
 Update = tuple[int, float, dict[str, float | None]]  # the round, the Unix time, and each track's estimate
 
 
-@dataclass(frozen=True)
-class Settings:
-    listen: str | None = None
-    peers: Sequence[str] = ()
-    coordinator: str | None = None
-    advertise: str | None = None
-    name: str | None = None
-    key: Key | None = None
-    insecure: bool = False
-    layout: Layout | None = None  # a node without a coordinator needs one
-    period: float | None = None
-    timeout: float | None = None
-    expire: float | None = None
-    hold_rows: int = DEFAULT_ROWS
-    secret: bytes = b""
-    plugins: Plugins = NO_PLUGINS
-
-    def __post_init__(self) -> None:
-        if not self.coordinator and not self.listen:
-            raise InputError("a node needs --coordinator ADDR, or --listen ADDR to run without one.")
-        for option, value in (("--peer", self.peers), ("--period", self.period), ("--timeout", self.timeout)):
-            if self.coordinator and value:
-                raise InputError(f"{option} is for a node without a coordinator, which supplies it. Remove one.")
-        for option, seconds in (("--period", self.period), ("--timeout", self.timeout), ("--expire", self.expire)):
-            if seconds is not None and not 0.001 <= seconds <= 1e9:
-                raise InputError(f"{option} is {seconds}. Give a number of seconds, at least 0.001.")
-        if self.name is not None and not (0 < len(self.name) <= limits.MAX_NAME and _is_unicode(self.name)):
-            raise InputError(f"--name must be text of 1 to {limits.MAX_NAME} characters.")
-        if self.hold_rows < 1:
-            raise InputError("--hold-rows must be at least 1.")
-
-
-def _is_unicode(text: str) -> bool:
-    return not any("\ud800" <= character <= "\udfff" for character in text)
-
-
 class Service:
     """Making one binds its socket. `run` serves until the node is dismissed or `stop` is called."""
 
@@ -83,22 +48,27 @@ class Service:
         self._warn = warn
         self._stopping = False
         self._layout: Layout | None = None
+        self._settings = settings
+        self._new_peers: deque[list[str]] = deque(maxlen=1)
 
-        peers = [str(addresses.parse(peer, "--peer")) for peer in settings.peers]
+        peers, join = address_list(settings.peers, "--peer"), address_list(settings.join, "--join")
         coordinator = addresses.parse(settings.coordinator, "--coordinator") if settings.coordinator else None
-        advertise = settings.advertise
-        self._advertise = addresses.parse(advertise, "--advertise", needs_port=False) if advertise else None
+        advertise = addresses.parse(settings.advertise, "--advertise", needs_port=False) if settings.advertise else None
         if settings.listen:
             listen = addresses.parse(settings.listen, "--listen", listening=True)
         else:
-            listen = Address(coordinator.host if coordinator and coordinator.loopback else "*", 0)
+            others = [coordinator] if coordinator else [*map(addresses.parse, join)]
+            listen = Address(others[0].host if all(other.loopback for other in others) else "*", 0)
         local_run = bool(settings.secret)
         self.clock = clocks.awake if local_run else clocks.elapsed
-        self.transport = Transport(listen, settings.key, settings.insecure, self.clock)
+        self.transport = Transport(listen, settings.keys, settings.insecure, self.clock)
         self.transport.on_connected = self._connected
+        self.transport.on_resolved = core.resolved
+        core.status = lambda now: json.dumps(self.status(now))
         assert self.transport.listener
         self._listener = self.transport.listener
         self.address = self._listener.address
+        self._advertised = Address(advertise.host, advertise.port or self.address.port) if advertise else self.address
         self.readings = Readings(settings.expire, self.clock, self.transport.wake)
         self.watchers: list[Callable[[float], None]] = []  # called now and then with the time
 
@@ -109,7 +79,10 @@ class Service:
         elif settings.layout:
             label, seed = (int.from_bytes(os.urandom(8)) >> 2 for _ in range(2))
             period, timeout = settings.period or DEFAULT_PERIOD, settings.timeout or DEFAULT_TIMEOUT
-            core.stand_alone(Role(settings.layout, b"", label, seed, period, timeout), peers, now)
+            role = Role(settings.layout, named_fleet(settings.fleet), label, seed, period, timeout)
+            own = "" if self._advertised.wildcard else str(self._advertised)
+            joining = Joining(join, settings.degree or DEFAULT_DEGREE, own, self.address.loopback and not settings.keys)
+            core.stand_alone(role, peers, now, joining)
 
     @property
     def period(self) -> float:
@@ -123,11 +96,27 @@ class Service:
         still = self.clock() - agent.stepped_at
         return f"the node has not stepped for {still:.0f} s" if still > _STALLED + 2 * agent.role.period else None
 
+    def status(self, now: float) -> dict[str, Any]:
+        """Only for the loop's own thread."""
+        settings = self._settings
+        return {
+            "address": str(self.address),
+            "fleet": settings.fleet,
+            "coordinator": self.core.session.address if self.core.session else None,
+            "problem": self.why_unhealthy(),
+            **describe_node(self.core, self.readings.ages(now), self._listener.host_of),
+        }
+
+    def set_peers(self, peers: Sequence[str]) -> None:
+        """Any thread may call this."""
+        if self._settings.coordinator:
+            raise InputError("set_peers is for a node without a coordinator, which supplies the links.")
+        self._new_peers.append(address_list(peers, "set_peers"))
+        self.transport.wake()
+
     def _connected(self, conn: int, place: Address, now: float) -> None:
-        own = self.address
-        if self._advertise:
-            own = Address(self._advertise.host, self._advertise.port or own.port)
-        elif own.wildcard and conn == COORDINATOR:
+        own = self._advertised
+        if own.wildcard:
             own = Address(resolver.own_host_towards(place), own.port)
         self.core.connected(conn, str(own), now)
 
@@ -183,7 +172,7 @@ class Service:
         if self.on_update:
             names = [track.name for track in agent.role.layout.tracks]
             for round, at, outputs in agent.changes:
-                self.on_update((round, at, {n: v if v == v else None for n, v in zip(names, outputs, strict=True)}))
+                self.on_update((round, at, by_name(names, outputs)))
         agent.changes.clear()
 
     def _do_housekeeping(self, now: float) -> None:
@@ -191,6 +180,8 @@ class Service:
         if self._stopping or not self.still_wanted():
             self._stopping, self.still_wanted = False, lambda: True
             core.quit(now)
+        if self._new_peers:
+            core.set_peers(self._new_peers.pop(), now)
         dialer = self.transport.dialers.get(COORDINATOR)
         if dialer and dialer.rejections >= _REJECTIONS and core.agent is None:
             core.fail(InputError(self.transport.explain_rejection(dialer)))

@@ -46,6 +46,44 @@ class Refuse(NamedTuple):
     final: bool = True  # if not, the same request may succeed later
 
 
+# Between nodes that find their own links. Only these carry addresses.
+
+
+class Join(NamedTuple):
+    """The first message on a connection. Unless it is `wanted`, a link is asked for only if the roots differ."""
+
+    hello: Hello
+    address: str
+    root: int
+    wanted: bool
+
+
+class Offer(NamedTuple):
+    """The answer to a Join. If it is accepted, the end that dialled says Hello or Bye."""
+
+    label: int
+    address: str  # empty if the node does not know its own
+    root: int
+    accepted: bool
+    spares: tuple[str, ...]
+
+
+class Route(NamedTuple):
+    """My way to the lowest label that I know of, and whether I have more links than I want."""
+
+    root: int
+    hops: int
+    through_you: bool
+    surplus: bool
+
+
+class Announce(NamedTuple):
+    """A live node's address, to be passed on to a random neighbour so many more times."""
+
+    address: str
+    steps: int
+
+
 # Between a node and the coordinator.
 
 
@@ -161,4 +199,4 @@ class Status(NamedTuple):
 # A message's kind is its place in this list, so new ones go at the end.
 Message = (
     Frame | Ask | Beat | Hello | Bye | Refuse | Register | Welcome | Plan | Links | Report | Ack | Probe | Dismiss
-) | (StatusQuery | Status | Deflated)
+) | (StatusQuery | Status | Deflated | Join | Offer | Route | Announce)

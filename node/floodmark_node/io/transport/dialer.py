@@ -1,13 +1,14 @@
 """One outgoing connection, dialled again until it is hung up."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from math import inf
+from typing import NamedTuple
 
 import zmq
 
-from floodmark_node.core.output import Output
+from floodmark_node.core.output import Dial, Output
 from floodmark_node.io import resolver
 from floodmark_node.io.keys import Key
 from floodmark_node.io.transport import descriptors, sockets
@@ -24,29 +25,58 @@ _ENDED = int(zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED | zmq.EVENT_CONNECT_RETRI
 _UP = int(zmq.EVENT_HANDSHAKE_SUCCEEDED)
 
 
-def new_dealer(context: Context, place: Address, key: Key | None, server: bytes | None) -> Socket:
+class Credential(NamedTuple):
+    key: Key
+    server: bytes  # the public key that the far end must prove
+
+
+def new_dealer(context: Context, place: Address, credential: Credential | None) -> Socket:
     socket = sockets.new_socket(context, zmq.DEALER, place.host)
-    if key and server:
-        socket.set(zmq.CURVE_SERVERKEY, server)
-        socket.set(zmq.CURVE_PUBLICKEY, key.public)
-        socket.set(zmq.CURVE_SECRETKEY, key.secret)
+    if credential:
+        socket.set(zmq.CURVE_SERVERKEY, credential.server)
+        socket.set(zmq.CURVE_PUBLICKEY, credential.key.public)
+        socket.set(zmq.CURVE_SECRETKEY, credential.key.secret)
     return socket
+
+
+def accepted_credential(context: Context, place: Address, credentials: Sequence[Credential]) -> Credential | None:
+    """For a socket that nobody will watch. With a choice, this waits for a handshake with each in turn."""
+    for credential in credentials[:-1]:
+        socket = new_dealer(context, place, credential)
+        monitor = socket.get_monitor_socket(_UP | _ENDED | sockets.HANDSHAKE_FAILED)
+        try:
+            socket.connect(str(place))
+            if monitor.poll(_HANDSHAKE_MS) and any(event & _UP for event, _ in sockets.events(monitor)):
+                # A connection that ends without a word is counted as a bad frame.
+                socket.send(b"", NOW)
+                return credential
+        finally:
+            sockets.close_monitored(socket, monitor, LINGER_MS)
+    return credentials[-1] if credentials else None
 
 
 class Dialer:
     """Each attempt has a new socket. That drops stale messages, and libzmq never retries after a refused key."""
 
     def __init__(
-        self, address: Address, make: Callable[[Address], Socket], poller: zmq.Poller, wake: Callable[[], None]
+        self,
+        dial: Dial,
+        address: Address,
+        credentials: Sequence[Credential],
+        context: Context,
+        poller: zmq.Poller,
+        wake: Callable[[], None],
     ) -> None:
-        self.address = address
+        self.dial, self.address = dial, address
         self.place = address  # the numeric address last tried
         self.socket: Socket | None = None
         self.monitor: Socket | None = None
         self.up = False
         self.failures = 0  # attempts in a row that brought no message
-        self.rejections = 0  # handshakes in a row that failed
-        self._make, self._poller, self._wake = make, poller, wake
+        self.rejections = 0  # attempts in a row in which the handshake failed with every key
+        self._context, self._poller, self._wake = context, poller, wake
+        self._credentials: list[Credential | None] = [*credentials] or [None]  # the one to try comes first
+        self._refused = 0  # how many of them this attempt has tried in vain
         self._retry_at = -inf
         self._found: list[Address] | None = None
 
@@ -76,7 +106,7 @@ class Dialer:
 
     def _connect(self, place: Address) -> None:
         self.place = place
-        self.socket = socket = self._make(place)
+        self.socket = socket = new_dealer(self._context, place, self._credentials[0])
         socket.set(zmq.RECONNECT_IVL, 3_600_000)
         socket.set(zmq.CONNECT_TIMEOUT, _CONNECT_MS)
         socket.set(zmq.HANDSHAKE_IVL, _HANDSHAKE_MS)
@@ -91,8 +121,15 @@ class Dialer:
         for event, _ in sockets.events(self.monitor) if self.monitor else ():
             seen |= event
         if seen & _UP:
-            self.up, self.rejections = True, 0
-        self.rejections += bool(seen & sockets.HANDSHAKE_FAILED)
+            self.up, self.rejections, self._refused = True, 0, 0
+        elif seen & sockets.HANDSHAKE_FAILED and not self.up:
+            self._credentials.append(self._credentials.pop(0))
+            self._refused += 1
+            if self._refused < len(self._credentials):
+                self.close(0)
+                self._found = [self.place]
+                return False, False
+            self.rejections += 1
         return bool(seen & _UP), bool(seen & (_ENDED | sockets.HANDSHAKE_FAILED))
 
     def send(self, data: bytes) -> None:
@@ -104,6 +141,10 @@ class Dialer:
         self.close(0)
         self._retry_at = now + min(_FIRST_RETRY * 2 ** min(self.failures, 10), _LAST_RETRY)
         self.failures += 1
+        self._refused = 0
+
+    def give_up(self) -> None:
+        self._retry_at = inf
 
     def close(self, linger: int = LINGER_MS) -> None:
         if self.socket and self.monitor:

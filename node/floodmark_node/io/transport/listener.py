@@ -2,6 +2,8 @@
 
 import errno
 from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
 from math import inf
 
 import zmq
@@ -19,17 +21,21 @@ from floodmark_node.wire.addresses import Address
 # How long `hear` waits, and how many messages `read` takes before timers get a turn.
 _BRIEFLY_MS = 500
 _BURST = 256
+# A dialler cannot know which of its keys we serve with. It has this long to get to the right one.
+_NEXT_KEY = 1.0
+_FAILED_HANDSHAKE = "its sender failed the handshake"
+_WRONG_KEY = "refused a connection whose key is missing or does not match ours."
 _WATCHED = int(zmq.EVENT_ACCEPTED | zmq.EVENT_ACCEPT_FAILED | zmq.EVENT_DISCONNECTED) | sockets.HANDSHAKE_FAILED
 
 
 class Listener:
-    def __init__(self, context: Context, address: Address, key: Key | None, insecure: bool, clock: Clock) -> None:
+    def __init__(self, context: Context, address: Address, keys: Sequence[Key], insecure: bool, clock: Clock) -> None:
         self._clock = clock
         places = [Address("0.0.0.0" if address.host == "*" else address.host, address.port)]
         places = resolver.resolve(places[0])[:1]
         if not places:
             raise InputError(f'cannot listen on {address}: the name "{address.host}" is not known.')
-        if key is None and not insecure and not places[0].loopback:
+        if not keys and not insecure and not places[0].loopback:
             raise InputError(
                 f"listening on {address} without a key would let anyone on the network join. Make keys with "
                 "`floodmark keygen DIR` and pass --key, or pass --insecure."
@@ -44,16 +50,20 @@ class Listener:
         # A ROUTER cannot close one connection, so the kernel must clear those whose far end has vanished.
         for option, value in ((zmq.TCP_KEEPALIVE, 1), (zmq.TCP_KEEPALIVE_IDLE, 60), (zmq.TCP_KEEPALIVE_INTVL, 10)):
             socket.set(option, value)
-        if key:
-            admit_only(context, {key.node_public, key.public})
+        if keys:
+            admit_only(context, {public for key in keys for public in (key.node_public, key.coordinator_public)})
             socket.set(zmq.CURVE_SERVER, 1)
-            socket.set(zmq.CURVE_SECRETKEY, key.secret)
+            socket.set(zmq.CURVE_SECRETKEY, keys[0].secret)
         self.monitor = socket.get_monitor_socket(_WATCHED)
         self.address = self._bind(places, address)
         self._accepted = Accepted(self.address.port)
         self._descriptors: dict[bytes, int] = {}
+        self._hosts: dict[bytes, str] = {}
         self._users: dict[int, list[bytes]] = {}
         self._suspects: deque[tuple[float, bytes, int]] = deque()
+        self._wrong_keys: deque[float] = deque(maxlen=4096)  # when each such handshake is to be reported
+        self._admitted_at = -inf
+        self._wrong_keys_open = 0  # those whose connections have yet to close
 
     def _bind(self, places: list[Address], wanted: Address) -> Address:
         reason = ""
@@ -75,7 +85,12 @@ class Listener:
         except zmq.ZMQError:
             if (descriptor := self._descriptors.pop(conn, None)) is not None:
                 self._users[descriptor].remove(conn)
+            self._hosts.pop(conn, None)
             handler.disconnected(conn, now)
+
+    def host_of(self, conn: bytes) -> str | None:
+        """Where an accepted connection comes from."""
+        return self._hosts.get(conn)
 
     def hear(self, handler: Handler, count: int, until: float) -> bool:
         """Wait for so many messages, and say whether they came before the time `until` and with no long silence.
@@ -121,7 +136,10 @@ class Listener:
         if not self._accepted.admit(descriptor):
             return False
         self._suspect(descriptor, now)
+        self._admitted_at = now
         self._descriptors[conn] = descriptor
+        with suppress(zmq.ZMQError):
+            self._hosts[conn] = str(frame.get("Peer-Address")).removeprefix("::ffff:")
         self._users.setdefault(descriptor, []).append(conn)
         return True
 
@@ -131,13 +149,20 @@ class Listener:
                 self._accepted.opened(value, handler.out, now)
             elif event == zmq.EVENT_DISCONNECTED:
                 self._suspect(value, now)
-                if not self._accepted.closed(value):
-                    handler.out.dropped["its sender failed the handshake"] += 1
+                if self._accepted.closed(value):
+                    continue
+                if self._wrong_keys_open:
+                    self._wrong_keys_open -= 1
+                else:
+                    handler.out.dropped[_FAILED_HANDSHAKE] += 1
             elif event == zmq.EVENT_ACCEPT_FAILED:
                 if value in (errno.EMFILE, errno.ENFILE):
                     self._accepted.ran_out(handler.out, now)
+            elif (event, value) == (zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL, zmq.PROTOCOL_ERROR_ZMTP_CRYPTOGRAPHIC):
+                self._wrong_keys.append(now + _NEXT_KEY)
+                self._wrong_keys_open += 1
             elif event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:  # as when a neighbour leaves while it dials
-                handler.out.warn("refused a connection whose key is missing or does not match ours.", now)
+                handler.out.warn(_WRONG_KEY, now)
 
     def _suspect(self, descriptor: int, now: float) -> None:
         # The monitor names only a descriptor, which may already serve a new connection. A failed send is proof.
@@ -151,7 +176,13 @@ class Listener:
                 self.send(conn, b"", handler, now)
                 if tries > 1:
                     self._suspects.append((now + 0.02, conn, tries - 1))
-        return min(self._suspects[0][0] if self._suspects else inf, self._accepted.sweep(now))
+        while self._wrong_keys and self._wrong_keys[0] <= now:
+            # The monitor's word of the failure may have come before the good connection's first message, or after.
+            if self._wrong_keys.popleft() > self._admitted_at + 2 * _NEXT_KEY:
+                handler.out.dropped[_FAILED_HANDSHAKE] += 1
+                handler.out.warn(_WRONG_KEY, now)
+        suspect = self._suspects[0][0] if self._suspects else inf
+        return min(suspect, self._wrong_keys[0] if self._wrong_keys else inf, self._accepted.sweep(now))
 
     def close(self, linger: int = 0) -> None:
         sockets.close_monitored(self.socket, self.monitor, linger)

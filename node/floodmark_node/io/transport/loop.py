@@ -1,24 +1,27 @@
 """All of one process's sockets, in one synchronous loop. It carries out a core's output, and reports what arrives."""
 
 import socket as plain
-from collections.abc import Callable, Collection
+import threading
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from math import ceil
 
 import zmq
 import zmq.backend
 
-from floodmark_node.core.output import COORDINATOR, Dial, Send
+from floodmark_node.core.output import COORDINATOR, Dial, LookUp, Send
 from floodmark_node.errors import BrokeOff, InputError
 from floodmark_node.io import clocks, resolver
 from floodmark_node.io.keys import Key
 from floodmark_node.io.transport import sockets
-from floodmark_node.io.transport.dialer import LINGER_MS, Dialer, new_dealer
+from floodmark_node.io.transport.dialer import LINGER_MS, Credential, Dialer, accepted_credential, new_dealer
 from floodmark_node.io.transport.listener import Listener
 from floodmark_node.io.transport.sockets import NOW, Handler, Socket
 from floodmark_node.wire import addresses
 from floodmark_node.wire.addresses import Address
 
+# A connection to whoever is at an address, be it a coordinator or a node.
+ANYONE = -1
 # One failed handshake may be a process that died in the middle of it.
 _REJECTIONS_TO_WARN = 2
 _FAILURES_TO_WARN = 6
@@ -29,17 +32,23 @@ _send = zmq.backend.Socket.send
 
 class Transport:
     def __init__(
-        self, listen: Address | None, key: Key | None, insecure: bool = False, clock: clocks.Clock = clocks.elapsed
+        self,
+        listen: Address | None,
+        keys: Sequence[Key] = (),
+        insecure: bool = False,
+        clock: clocks.Clock = clocks.elapsed,
     ) -> None:
         self.clock = clock
         self.dialers: dict[int, Dialer] = {}
         self.on_connected: Callable[[int, Address, float], None] = lambda conn, place, now: None
-        self._key = key
+        self.on_resolved: Callable[[str, list[str], float], None] = lambda address, records, now: None
+        self._keys = keys
+        self._look_ups: dict[str, list[str] | None] = {}  # None until the answer has come
         self._context = sockets.new_context()
         self._senders: dict[int, Socket] = {}
         self._poller = zmq.Poller()
         try:
-            self.listener = Listener(self._context, listen, key, insecure, clock) if listen else None
+            self.listener = Listener(self._context, listen, keys, insecure, clock) if listen else None
         except InputError:
             self._context.term()
             raise
@@ -60,6 +69,9 @@ class Transport:
         actions = handler.out.actions
         for action in actions:  # the list may grow meanwhile, if a send finds its connection closed
             if not isinstance(action, Send):
+                if isinstance(action, LookUp):
+                    self._look_up(action.address)
+                    continue
                 self._hang_up(action.conn)
                 if isinstance(action, Dial):
                     self._dial(action, handler, now)
@@ -77,24 +89,37 @@ class Transport:
                     self.dialers[conn].send(action.data)
         actions.clear()
 
+    def _look_up(self, address: str) -> None:
+        """In a thread, since it can take many seconds."""
+
+        def look_up() -> None:
+            self._look_ups[address] = [*map(str, resolver.resolve(addresses.parse(address)))]
+            self.wake()
+
+        if address not in self._look_ups:
+            self._look_ups[address] = None
+            threading.Thread(target=look_up, name="floodmark-dns", daemon=True).start()
+
     def _dial(self, dial: Dial, handler: Handler, now: float) -> None:
         try:
             address = addresses.parse(dial.address)
         except InputError:
             return handler.out.drop("it held an address that cannot be dialled", now)
-        key = self._key
-        server = (key.coordinator_public if dial.conn == COORDINATOR else key.node_public) if key else None
+        credentials = []
+        if dial.conn in (COORDINATOR, ANYONE):
+            credentials += [Credential(key, key.coordinator_public) for key in self._keys]
+        if dial.conn != COORDINATOR:
+            credentials += [Credential(key, key.node_public) for key in self._keys]
         if dial.identity is None:
-            self.dialers[dial.conn] = Dialer(
-                address, lambda place: new_dealer(self._context, place, key, server), self._poller, self.wake
-            )
+            self.dialers[dial.conn] = Dialer(dial, address, credentials, self._context, self._poller, self.wake)
             return None
         # In lockstep a node can do nothing without its neighbour, so it may as well wait for the look-up.
         place = next(iter(resolver.resolve(address)), None)
         if place is None:
             raise BrokeOff(f'the name "{address.host}" of a neighbour is not known here. Check its --advertise.')
         try:
-            sender = self._senders[dial.conn] = new_dealer(self._context, place, key, server)
+            credential = accepted_credential(self._context, place, credentials)
+            sender = self._senders[dial.conn] = new_dealer(self._context, place, credential)
             sender.set(zmq.ROUTING_ID, dial.identity)
             sender.connect(str(place))
         except zmq.ZMQError as error:
@@ -119,6 +144,10 @@ class Transport:
         now = self.clock()
         if self._wakeup.fileno() in ready:
             self._wakeup.recv(4096)
+            for address, records in list(self._look_ups.items()):
+                if records is not None:
+                    del self._look_ups[address]
+                    self.on_resolved(address, records, now)
         if self.listener and self.listener.socket in ready:
             self.listener.read(handler, now)
         if self.listener and self.listener.monitor in ready:
@@ -139,17 +168,20 @@ class Transport:
                     dialer.failures = 0
         if not ended:
             return
-        if dialer.up:
+        over = dialer.dial.once and not 0 < dialer.rejections < _REJECTIONS_TO_WARN
+        if dialer.up or over:
             handler.disconnected(conn, now)
         dialer.fail(now)
+        if over:
+            dialer.give_up()
         if dialer.rejections >= _REJECTIONS_TO_WARN:
-            handler.out.warn(self.explain_rejection(dialer), now)
-        elif dialer.failures == _FAILURES_TO_WARN:
+            handler.out.warn(self.explain_rejection(dialer), now, str(dialer.address))
+        elif dialer.failures == _FAILURES_TO_WARN and not dialer.dial.quiet:
             who = "the coordinator at " if conn == COORDINATOR else ""
             handler.out.warn(f"cannot reach {who}{dialer.address}; still trying.", now)
 
     def explain_rejection(self, dialer: Dialer) -> str:
-        if self._key:
+        if self._keys:
             return (
                 f"{dialer.address} does not accept our key. It has another fleet's key, or none. Check --key on both."
             )

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from math import inf
 from typing import Any
 
-from floodmark_coordinator.live.web import Reply
+from floodmark_node.io.web.server import Reply
 
 Snapshot = dict[str, Any]
 Render = Callable[[Snapshot], Reply]

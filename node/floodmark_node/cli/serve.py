@@ -2,17 +2,20 @@
 
 import json
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from floodmark_deploy.terminal import number, on_stop, prints_aside
+from floodmark_node.cli.terminal import number, on_stop, prints_aside
 from floodmark_node.errors import InputError
 from floodmark_node.io import keys
 from floodmark_node.io.console import line_printer, printable
+from floodmark_node.io.plugins import load_plugins
 from floodmark_node.io.sensors.reader import SensorReader
 from floodmark_node.io.sensors.sources import Source, parse_sources
-from floodmark_node.io.service import Service, Settings, Update
+from floodmark_node.io.service import Service, Update
+from floodmark_node.io.settings import Settings
 from floodmark_node.spelling import nearest
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.tracks.registry import Plugins
@@ -21,14 +24,16 @@ from floodmark_node.tracks.standalone import standalone_layout
 
 def serve(
     options: dict[str, Any],
-    signals: list[str] | None,
+    signals: Sequence[str],
     every: float | None,
     tracks: Path | None,
-    key_file: Path | None,
+    key_files: Sequence[Path],
     as_json: bool,
     metrics: str | None,
-    plugins: Plugins,
+    plugin_files: Sequence[Path],
 ) -> None:
+    with prints_aside():
+        plugins = load_plugins(plugin_files)
     # A command has spaces in it, so the variable is split at line ends and not, as for other options, at spaces.
     signals = signals or [line for line in os.environ.get("FLOODMARK_SIGNAL", "").splitlines() if line]
     sources = parse_sources(signals, every)
@@ -37,12 +42,10 @@ def serve(
     layout = None if "coordinator" in options else _own_layout(tracks, sources, plugins)
     if layout:
         _match_signals(layout, sources)
-    settings = Settings(
-        **options, layout=layout, plugins=plugins, key=keys.load(key_file, "node") if key_file else None
-    )
+    settings = Settings(**options, layout=layout, plugins=plugins, keys=keys.load_all(key_files, "node"))
 
     if metrics:  # before the port opens: connections can use up the descriptors until the loop runs
-        from floodmark_coordinator.live.node import serve_metrics
+        from floodmark_node.io.web.metrics import serve_metrics
 
     with prints_aside(), ExitStack() as stack:
         errors, results = (stack.enter_context(closing(line_printer(descriptor))) for descriptor in (2, 1))
@@ -55,10 +58,9 @@ def serve(
         service.on_update = lambda update: results.post(_json_line(update) if as_json else _plain_line(update))
         said = [f"listening on {service.address}"]
         if metrics:
-            web = serve_metrics(metrics, service, beyond_loopback=settings.insecure or bool(settings.key))
+            web = serve_metrics(metrics, service, beyond_loopback=settings.insecure or bool(settings.keys))
             said.append(f"metrics at {stack.enter_context(closing(web)).url}/metrics")
-        if exposure := keys.exposure(key_file):
-            said.append("warning: " + printable(exposure))
+        said += ["warning: " + printable(exposure) for exposure in map(keys.exposure, key_files) if exposure]
         errors.post("\n".join(said))
         try:
             service.run()

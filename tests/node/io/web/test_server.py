@@ -7,10 +7,11 @@ from http.client import HTTPConnection
 
 import pytest
 
-from floodmark_coordinator.live import snapshot_cache, web
-from floodmark_coordinator.live.snapshot_cache import SnapshotCache
-from floodmark_coordinator.live.web import Reply, WebServer
 from floodmark_node.errors import InputError
+from floodmark_node.io.web import server as web
+from floodmark_node.io.web import snapshot_cache
+from floodmark_node.io.web.server import Reply, WebServer
+from floodmark_node.io.web.snapshot_cache import SnapshotCache
 from harness import fetch, lacking
 
 

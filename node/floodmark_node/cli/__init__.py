@@ -1,0 +1,1 @@
+"""The node's command, which is both `floodmark node` and `floodmark-node`."""

@@ -1,0 +1,67 @@
+"""What every command shares: key files, numbers for people, Ctrl-C, and errors without a traceback."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
+from pathlib import Path
+
+from floodmark_node.errors import FloodmarkError, InputError
+from floodmark_node.io.console import printable
+from floodmark_node.threads import ONE_THREAD
+
+KEY_HELP = (
+    "A key from `floodmark keygen`. Repeat it to change keys: the first is served with, and all are accepted and tried."
+    "  [env var: FLOODMARK_KEY]"
+)
+
+
+def run_command(command: Callable[[], object]) -> None:
+    """Call it before numpy is loaded. A failure becomes a message and an exit code."""
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        command()
+    except FloodmarkError as error:
+        print("error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except ModuleNotFoundError as error:  # the container image leaves out the plotting libraries
+        print(f"error: this needs the Python package {error.name}, which is not installed here.", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        print(f"error: {error or 'out of memory'}", file=sys.stderr)
+        # Python would otherwise try again, on its way out, to flush what a full disk has refused.
+        os._exit(3)
+
+
+@contextmanager
+def on_stop(handler: Callable[[], None]) -> Iterator[None]:
+    """Call `handler` on Ctrl-C or SIGTERM, in place of dying."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: handler()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, old in zip(numbers, before, strict=True):
+            signal.signal(number, old)
+
+
+def prints_aside() -> AbstractContextManager[object]:
+    """What a plug-in prints goes to standard error, so that it cannot spoil a command's result."""
+    return redirect_stdout(sys.stderr)
+
+
+def number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.0f}" if value == int(value) and abs(value) < 1e12 else f"{value:.5g}"
+
+
+def key_files(given: Sequence[str]) -> list[Path]:
+    """The files of --key, or else of its variable. That may hold several, unless the whole of it names a file."""
+    variable = os.environ.get("FLOODMARK_KEY", "")
+    names = given or ([variable] if os.path.exists(variable) else variable.split(os.pathsep) if variable else [])
+    return [*map(Path, names)]

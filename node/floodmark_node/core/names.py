@@ -1,0 +1,87 @@
+"""The addresses that a user gave, and the records that each stands for: its name's, or itself if it is numeric."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from math import inf
+
+from floodmark_node.core.output import LookUp, Output
+from floodmark_node.wire import addresses
+
+# Records change most while a fleet starts, so the time between look-ups doubles from the first of these to the second.
+_FIRST_LOOK_UP, _LAST_LOOK_UP = 1.0, 16.0
+_MOST_RECORDS = 1024
+# Devices that start together are not all listening at once.
+_PATIENCE = 3.0
+
+
+@dataclass
+class _Name:
+    records: list[str]
+    silent_since: float
+    look_up_at: float
+    wait: float = _FIRST_LOOK_UP
+    silent: bool = True  # no other node answers at any of its records
+    warned: bool = False
+
+
+class Names:
+    def __init__(self, out: Output) -> None:
+        self.records: list[str] = []
+        self._out = out
+        self._names: dict[str, _Name] = {}
+
+    @property
+    def silent(self) -> list[str]:
+        return [address for address, name in self._names.items() if name.silent]
+
+    def replace(self, given: Sequence[str], now: float) -> None:
+        def new(address: str) -> _Name:
+            return _Name([address], now, inf) if addresses.parse(address).numeric else _Name([], now, now)
+
+        self._names = {address: self._names.get(address) or new(address) for address in given}
+        self._gather()
+
+    def resolved(self, address: str, records: Sequence[str], in_use: Collection[str], eager: bool, now: float) -> None:
+        """A name server may fail, or give only some records each time, so one that is in use is kept.
+
+        An `eager` node looks a name up again soon while nobody answers there.
+        """
+        if name := self._names.get(address):
+            if records:
+                kept = (record for record in name.records if record in in_use)
+                name.records = [*dict.fromkeys([*kept, *records])][:_MOST_RECORDS]
+            name.look_up_at = now + (_FIRST_LOOK_UP if eager and name.silent else name.wait)
+            name.wait = min(2 * name.wait, _LAST_LOOK_UP)
+            self._gather()
+
+    def _gather(self) -> None:
+        self.records = [*dict.fromkeys(record for name in self._names.values() for record in name.records)]
+
+    def tick(self, answering: Collection[str], own: Collection[str], now: float) -> float:
+        """`answering` are the records at which another node is, and `own` those that lead to this one."""
+        due = inf
+        for address, name in self._names.items():
+            if now >= name.look_up_at:
+                name.look_up_at = inf
+                self._out.actions.append(LookUp(address))
+            silent = not any(record in answering for record in name.records) and not _only_own(name.records, own)
+            if silent and not name.silent:
+                name.silent_since, name.warned = now, False
+                if name.look_up_at < inf:
+                    name.look_up_at = min(name.look_up_at, now + _FIRST_LOOK_UP)
+            name.silent = silent
+            if silent and not name.warned:
+                if now < name.silent_since + _PATIENCE:
+                    due = min(due, name.silent_since + _PATIENCE)
+                else:
+                    name.warned = True
+                    why = "" if name.records else ": the name is not known"
+                    self._out.warn(f"cannot reach {address}{why}; still trying.", now, address)
+            due = min(due, name.look_up_at)
+        return due
+
+
+def _only_own(records: Sequence[str], own: Collection[str]) -> bool:
+    """A host such as localhost has a record in each of IPv4 and IPv6, and may listen on just one."""
+    families = {"[" in record for record in records if record in own}
+    return bool(families) and all(record in own for record in records if ("[" in record) in families)

@@ -1,0 +1,53 @@
+"""The links of a node without a coordinator: those to the peers that it is given, and those that it finds."""
+
+import random
+from collections.abc import Sequence
+from math import inf
+
+from floodmark_node.core.agent import LinkEnd
+from floodmark_node.core.links import LinkTable, link_end
+from floodmark_node.core.membership import Joining, Membership
+from floodmark_node.core.names import Names
+from floodmark_node.core.output import Output
+
+
+class Standalone:
+    def __init__(self, joining: Joining, table: LinkTable, out: Output, rng: random.Random, now: float) -> None:
+        self.peers = Names(out)
+        # Even with no --join of its own, since others may join through it.
+        self.membership = Membership(joining, table, out, rng, now)
+        self._table = table
+        self._due, self._table_version = -inf, -1
+
+    @property
+    def expects_more(self) -> bool:
+        """Whether somebody that it was told of has yet to answer."""
+        return bool(self.peers.silent) or self.membership.alone
+
+    def link_ends(self) -> list[LinkEnd]:
+        found = {link.label: link.address for link in self.membership.links.values()}
+        return [
+            link_end("join" if label in found else "peer", conns, found.get(label))
+            for label, conns in self._table.live().items()
+        ]
+
+    def unreachable(self) -> list[str]:
+        return [*dict.fromkeys([*self.peers.silent, *self.membership.seeds.silent])]
+
+    def set_peers(self, addresses: Sequence[str], now: float) -> None:
+        self.peers.replace(addresses, now)
+        self._redial()
+
+    def resolved(self, address: str, records: Sequence[str], now: float) -> None:
+        self.peers.resolved(address, records, self._table.answering()[0], True, now)
+        self.membership.resolved(address, records, now)
+        self._redial()
+
+    def _redial(self) -> None:
+        self._table.dial_only([(None, record) for record in self.peers.records])
+        self._due = -inf
+
+    def tick(self, now: float) -> float:
+        if now >= self._due or self._table.version != self._table_version:
+            self._due, self._table_version = self.peers.tick(*self._table.answering(), now), self._table.version
+        return min(self._due, self.membership.tick(now))

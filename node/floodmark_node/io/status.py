@@ -1,0 +1,35 @@
+"""What a node says of itself to `floodmark status` and in its metrics. docs/fleets.md lists the keys."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from floodmark_node.core.agent import LinkEnd
+from floodmark_node.core.node import NodeCore
+from floodmark_node.wire import addresses
+
+
+def describe_node(
+    core: NodeCore, ages: Mapping[str | None, float], host_of: Callable[[bytes], str | None]
+) -> dict[str, Any]:
+    def link(end: LinkEnd) -> dict[str, str | None]:
+        host = addresses.parse(end.address).host if end.address else host_of(end.accepted)
+        return {"address": end.address, "host": host, "made_by": end.made_by}
+
+    agent = core.agent
+    tracks = [track.name for track in agent.role.layout.tracks] if agent else []
+    signals = agent.role.layout.signals if agent else ()
+    named_ages = {name or next(iter(signals), ""): round(age, 3) for name, age in ages.items()}
+    return {
+        "round": agent.round if agent and agent.outputs else None,
+        "estimates": by_name(tracks, agent.announced if agent else ()),
+        "readings": by_name(signals, agent.readings if agent else ()),
+        "reading_ages": {name: named_ages.get(name) for name in signals},
+        "links": [*map(link, agent.link_ends())] if agent else [],
+        "unreachable": agent.unreachable() if agent else [],
+        "dropped_frames": core.out.dropped.total(),
+    }
+
+
+def by_name(names: Sequence[str], values: Sequence[float]) -> dict[str, float | None]:
+    """None stands for NaN, and for all of them before there are any."""
+    return dict.fromkeys(names) | {name: value for name, value in zip(names, values, strict=False) if value == value}
