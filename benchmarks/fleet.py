@@ -52,7 +52,10 @@ class Fleet(ExitStack):
         return self.start([*COMMAND, "coordinator", "--bind", address, *options]), address
 
     def node(self, coordinator: str, reading: float) -> tuple["subprocess.Popen[str]", dict[str, Any]]:
+        return self.member("--coordinator", coordinator, "--signal", reading)
+
+    def member(self, *options: object) -> tuple["subprocess.Popen[str]", dict[str, Any]]:
         """A node, and its estimates, which are kept up to date."""
         estimates: dict[str, Any] = {}
-        command = [*COMMAND, "node", "--coordinator", coordinator, "--json", "--signal", reading]
+        command = [*COMMAND, "node", "--json", *options]
         return self.start(command, lambda line: estimates.update(json.loads(line))), estimates

@@ -1,4 +1,4 @@
-"""How soon the survivors are right after a quarter of the fleet is killed or frozen, beside Serf."""
+"""How soon a fleet forms, and is right again after a quarter of it is killed or frozen, beside Serf."""
 
 import re
 import shutil
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from tests.ports import free_port
 
@@ -16,19 +17,27 @@ from benchmarks.fleet import Fleet, loopback_bytes
 from benchmarks.measuring import heading, row, scratch, seconds_until
 
 _NODES, _LOST, _REPEATS = 20, 5, 3
+# Probes and announcements are more frequent in a node's first minute, and all of that is counted.
 _CALM, _IDLE = 6, 15
 
 # Each process, and whether it believes that just the first n of them are there.
 Members = list[tuple["subprocess.Popen[str]", Callable[[int], bool]]]
 
 
-def _floodmark(fleet: Fleet, folder: Path) -> Members:
-    def knows(estimates: dict[str, float], count: int) -> bool:
-        return (estimates.get("size"), estimates.get("max")) == (count, count - 1)
+def _knows(estimates: dict[str, float], count: int) -> bool:
+    return (estimates.get("size"), estimates.get("max")) == (count, count - 1)
 
+
+def _joining(fleet: Fleet, folder: Path) -> Members:
+    places = [f"127.0.0.1:{free_port()}" for _ in range(_NODES)]
+    nodes = [fleet.member("--listen", at, "--join", places[0], "--signal", n) for n, at in enumerate(places)]
+    return [(process, partial(_knows, estimates)) for process, estimates in nodes]
+
+
+def _coordinated(fleet: Fleet, folder: Path) -> Members:
     _, address = fleet.coordinator("--out", folder / "run")
     nodes = [fleet.node(address, reading) for reading in range(_NODES)]
-    return [(process, partial(knows, estimates)) for process, estimates in nodes]
+    return [(process, partial(_knows, estimates)) for process, estimates in nodes]
 
 
 def _serf(fleet: Fleet, folder: Path) -> Members:
@@ -51,28 +60,37 @@ def _serf(fleet: Fleet, folder: Path) -> Members:
     return members
 
 
-def _trial(system: Callable[[Fleet, Path], Members], blow: signal.Signals) -> tuple[float, float]:
-    """Idle bytes a second a node, and seconds from the blow until every survivor is right."""
+class _Trial(NamedTuple):
+    formed: float  # seconds from the start of the first process
+    idle: float  # bytes a second a node
+    recovered: float  # seconds from the blow until every survivor is right
+
+
+def _trial(system: Callable[[Fleet, Path], Members], blow: signal.Signals) -> _Trial:
     with scratch() as folder, Fleet() as fleet:
+        began = time.monotonic()
         members = system(fleet, folder)
         seconds_until(lambda: all(knows(_NODES) for _, knows in members), "the fleet to form", 40)
+        formed = time.monotonic() - began
         time.sleep(_CALM)
         before = loopback_bytes()
         time.sleep(_IDLE)
         idle = (loopback_bytes() - before) / _IDLE / _NODES
         for process, _ in members[-_LOST:]:
             process.send_signal(blow)
-        return idle, seconds_until(lambda: all(knows(_NODES - _LOST) for _, knows in members[:-_LOST]), "the survivors")
+        right = seconds_until(lambda: all(knows(_NODES - _LOST) for _, knows in members[:-_LOST]), "the survivors")
+        return _Trial(formed, idle, right)
 
 
 def main() -> None:
-    systems = {"floodmark": _floodmark, "Serf": _serf}
+    systems = {"`--join`": _joining, "with a coordinator": _coordinated, "Serf": _serf}
     if not shutil.which("serf"):
         print("Serf is left out. To measure it: apt-get install serf")
         del systems["Serf"]
-    heading(f"{_NODES} nodes", f"{_LOST} killed, seconds", f"{_LOST} frozen, seconds", "idle, bytes/s a node")
+    heading(f"{_NODES} nodes", "formed, seconds", f"{_LOST} killed, seconds", f"{_LOST} frozen, seconds", "idle, bytes/s a node")
     for name, system in systems.items():
         trials = [[_trial(system, blow) for _ in range(_REPEATS)] for blow in (signal.SIGKILL, signal.SIGSTOP)]
-        times = [sorted(seconds for _, seconds in each) for each in trials]
+        every = [trial for each in trials for trial in each]
+        times = [sorted(trial.formed for trial in every), *(sorted(t.recovered for t in each) for each in trials)]
         cells = [f"{median(each):.2f} ({each[0]:.2f} to {each[-1]:.2f})" for each in times]
-        row(name, *cells, median(idle for each in trials for idle, _ in each))
+        row(name, *cells, median(trial.idle for trial in every))

@@ -20,7 +20,7 @@ RUN python3 -m venv --without-pip /opt/floodmark \
 FROM base
 COPY pyproject.toml deploy/image/requirements.py /opt/floodmark/
 # The containers are read-only, so bytecode must be written here. Importing writes it for the used parts of big packages.
-# A new volume at /runs takes the owner that the folder has here.
+# A new volume at /runs or /key takes the owner that the folder has here.
 RUN cd /opt/floodmark \
     && python3 -m venv --without-pip . \
     && python3 requirements.py <pyproject.toml >requirements.txt \
@@ -30,6 +30,6 @@ RUN cd /opt/floodmark \
     && bin/python -c 'import networkx, numpy.random, scipy.sparse.csgraph, scipy.special' \
     && echo 'floodmark:x:10001:10001::/nonexistent:/usr/sbin/nologin' >>/etc/passwd \
     && echo 'floodmark:x:10001:' >>/etc/group \
-    && install -d -o 10001 -g 10001 /runs
+    && install -d -o 10001 -g 10001 /runs /key
 COPY --from=project /opt/floodmark /opt/floodmark
 USER 10001:10001

@@ -214,7 +214,7 @@ def coordinator(
 
 @app.command(add_help_option=False, context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def node(context: typer.Context) -> None:
-    """Run one node: in a fleet that it joins, with fixed peers, or with a coordinator."""
+    """Run one node, with a coordinator or without."""
     from floodmark_node.cli.options import node
 
     node(context.args, prog_name="floodmark node")
@@ -226,7 +226,7 @@ def status(
     as_json: AsJson = False,
     key: KeyFiles = None,
 ) -> None:
-    """Show a coordinator's fleet, or one node's estimates, readings and links."""
+    """Show the estimates and links of a fleet or of one node."""
     from floodmark_deploy.commands import status
 
     status.show(address, key_files(key or ()), as_json)

@@ -26,7 +26,7 @@ def _show_node(node: dict[str, Any]) -> None:
     facts |= {"round": node["round"], "links": len(node["links"])}
     lines = [", ".join(f"{name}: {value}" for name, value in facts.items() if value is not None)]
     lines += [f"warning: {node['problem']}."] * bool(node["problem"])
-    lines += [f"warning: nobody answers at {address}." for address in node["unreachable"]]
+    lines += [f"warning: no member of the fleet answers at {address}." for address in node["unreachable"]]
     print(*map(printable, lines), sep="\n")
     ages = {name: "-" if age is None else f"{age:.1f} s" for name, age in node["reading_ages"].items()}
     for heading, rows in (

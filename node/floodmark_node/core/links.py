@@ -7,11 +7,13 @@ no new link. If every old link still works, nobody gave it up, and the doubt pas
 is *outdated*, and it must start afresh. A radio can take seconds to come back, so silence alone settles nothing.
 """
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 
 from floodmark_node.core.agent import LinkEnd, Role
+from floodmark_node.core.names import Found
 from floodmark_node.core.output import Conn, Dial, HangUp, Output, Send
 from floodmark_node.errors import BadFrame
 from floodmark_node.tracks.estimator import State
@@ -19,7 +21,7 @@ from floodmark_node.tracks.layout import objection
 from floodmark_node.wire import Ask, Beat, Bye, Frame, Hello, Message, Refuse, delta, encode
 
 DEFAULT_TIMEOUT = 3.5
-# As shares of the timeout. Beats every 1.25 s keep a node of degree 4 near 450 bytes a second. Once a beat is late
+# As shares of the timeout. Beats every 1.25 s keep a node of degree 4 near 300 bytes a second. Once a beat is late
 # we ask every 0.25 s, so that a neighbour is given up only after some eight messages in a row are lost.
 _BEAT, _ASK = 1 / 2.8, 1 / 14
 # A closed connection nearly always means a dead process, but a reset one is back sooner than this.
@@ -61,8 +63,7 @@ class _Connection:
     expected: int | None = None  # the label that should answer there
     up: bool = True
     once: bool = False  # it is not dialled again when it ends
-    to_self: bool = False
-    refused: bool = False
+    found: Found = Found.NOBODY  # while it has no label
     label: int | None = None  # set by the handshake
     heard_at: float = 0.0
     sent_at: float = -inf
@@ -80,6 +81,7 @@ class LinkTable:
         self._connections: dict[Conn, _Connection] = {}
         self._dialled: dict[tuple[int | None, str], int] = {}
         self._dials = 0
+        self._ended: deque[Conn] = deque(maxlen=64)  # the far end may send more before it hears our goodbye
         self._own: Neighbour | None = None
         self._doubt_until: float | None = None
         self._unconfirmed: set[int] = set()  # neighbours that have not been heard since the doubt began
@@ -120,11 +122,10 @@ class LinkTable:
         connection = self._connections.get(conn)
         return connection.label if connection else None
 
-    def answering(self) -> tuple[set[str], set[str]]:
-        """Of the addresses that we keep dialling: those at which another node is, and those that lead to this one."""
-        dialled = [self._connections[conn] for conn in self._dialled.values()]
-        others = {each.address for each in dialled if each.label is not None or each.refused}
-        return others, {each.address for each in dialled if each.to_self}
+    def found(self) -> dict[str, Found]:
+        """Who is at each of the addresses that we keep dialling."""
+        dialled = (self._connections[conn] for conn in self._dialled.values())
+        return {each.address: each.found if each.label is None else Found.MEMBER for each in dialled}
 
     def live(self) -> dict[int, dict[Conn, str]]:
         """Each neighbour's open connections, with their addresses if we dialled."""
@@ -147,7 +148,7 @@ class LinkTable:
         connection = self._connections.get(conn)
         if connection is None:
             return
-        label, connection.label, connection.up, connection.refused = connection.label, None, False, False
+        label, connection.label, connection.up = connection.label, None, False
         self.version += 1
         if isinstance(conn, bytes):
             del self._connections[conn]
@@ -161,7 +162,7 @@ class LinkTable:
             self._greet(conn, message, now)
         elif isinstance(message, Refuse):
             if connection and connection.address:
-                connection.heard_at, connection.refused = now, True
+                connection.heard_at, connection.found = now, Found.STRANGER
                 self.version += 1
                 self._out.warn(f"{connection.address} refuses the link: {message.reason[:500]}", now)
         elif isinstance(message, Bye):
@@ -172,7 +173,8 @@ class LinkTable:
         elif connection is not None and connection.label is not None:
             self._hear(conn, connection, self.neighbours[connection.label], message, now)
         elif isinstance(conn, bytes):
-            self._out.dropped["it came before a handshake"] += 1
+            if conn not in self._ended:
+                self._out.dropped["it came before a handshake"] += 1
             self._out.send(conn, Bye())
 
     def _hear(self, conn: Conn, via: _Connection, peer: Neighbour, message: Frame | Beat | Ask, now: float) -> None:
@@ -190,6 +192,10 @@ class LinkTable:
             elif now - via.asked_at >= self.timeout * _ASK:
                 via.asked_at = now
                 self._out.send(conn, Ask(peer.stamp))
+        if isinstance(message, Beat) and now - via.sent_at >= self.timeout * _BEAT / 2:
+            # A beat that goes straight back carries TCP's acknowledgement, which saves a packet in four. Our timer
+            # then runs a little behind the far end's, so that the next two beats do not cross.
+            self._send(conn, Beat(self._own.stamp if self._own else 0), now + self.timeout * _ASK / 4)
         via.heard_at = now
         if via.label in self._unconfirmed:
             self._unconfirmed.remove(via.label)
@@ -207,7 +213,7 @@ class LinkTable:
             if accepted:
                 self._out.send(conn, self.hello)
             else:
-                connection.up, connection.to_self = False, True
+                connection.up, connection.found = False, Found.OURSELVES
                 self._out.actions.append(HangUp(int(conn)))
             return
         if connection.label not in (None, hello.label):
@@ -217,7 +223,7 @@ class LinkTable:
             self.outdated |= hello.label in self.neighbours
             return
         self._connections[conn] = connection
-        connection.label, connection.heard_at = hello.label, now
+        connection.label, connection.heard_at, connection.found = hello.label, now, Found.NOBODY
         self.neighbours.setdefault(hello.label, Neighbour(0.0)).expires = now + self.timeout
         if accepted:
             self._send(conn, self.hello, now)
@@ -323,8 +329,7 @@ class LinkTable:
         connection = self._connections[conn]
         self._end(conn)
         if isinstance(conn, int):
-            connection.up = connection.refused = False
-            self.version += 1
+            connection.up = False
             if not connection.once:
                 # A new connection, because TCP can take minutes to notice that a partition has healed.
                 self._out.actions.append(Dial(conn, connection.address, quiet=connection.expected is None))
@@ -332,6 +337,7 @@ class LinkTable:
     def _end(self, conn: Conn) -> None:
         if self._connections[conn].label is not None:
             self._out.send(conn, Bye())
+            self._ended.append(conn)
             self._forget(conn)
 
     def _forget(self, conn: Conn) -> None:

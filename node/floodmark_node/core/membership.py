@@ -16,13 +16,12 @@ Once a link is agreed, the `LinkTable` greets on it and keeps it like any other.
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum
 from math import inf
 from typing import NamedTuple
 
 from floodmark_node.core.backoff import Backoff
 from floodmark_node.core.links import LinkTable
-from floodmark_node.core.names import Names
+from floodmark_node.core.names import Found, Names
 from floodmark_node.core.output import Conn, Output
 from floodmark_node.core.spares import Spares, checked
 from floodmark_node.core.tree import Tree
@@ -36,7 +35,7 @@ _STAGGER = 0.25
 # Routes go out at most this often, and the tree must be this still before a link is given up.
 _ROUTE_GAP, _SETTLED = 0.05, 0.5
 # The longest waits between probes.
-_OFTEN, _SOMETIMES, _RARELY = 3.0, 30.0, 120.0
+_VERY_OFTEN, _OFTEN, _SOMETIMES, _RARELY = 1.5, 4.0, 30.0, 120.0
 # The longest rests of an address: a seed's and any other's while the node is alone, and while it has some links.
 _SEED_REST, _ALONE_REST, _REST = 1.0, 8.0, 60.0
 
@@ -58,10 +57,6 @@ class _Link:
     told: Route | None = None
 
 
-class _Found(Enum):
-    NOBODY, OURSELVES, ANOTHER = range(3)
-
-
 class _Attempt(NamedTuple):
     address: str
     began: float
@@ -75,9 +70,10 @@ class Membership:
         self.seeds = Names(out)
         self.tree = Tree(table.hello.label)
         self._degree, self._own, self._own_is_fixed = joining.degree, joining.own, bool(joining.own)
+        self._joins = bool(joining.addresses)
         self._table, self._out, self._rng = table, out, rng
         self._attempts: dict[Conn, _Attempt] = {}
-        self._found: dict[str, _Found] = {}  # at each seed, when it was last dialled
+        self._found: dict[str, Found] = {}  # at each seed, when it was last dialled
         self._probe_seeds, self._probe_lost, self._probe_spares, self._announce = (Backoff(0.5, rng) for _ in range(4))
         self._told_at = self._due = -inf
         self._table_version = -1
@@ -86,9 +82,8 @@ class Membership:
 
     @property
     def alone(self) -> bool:
-        """Whether it has no link, though it was told of a fleet."""
-        own = all(self._found.get(seed) is _Found.OURSELVES or seed == self._own for seed in self.seeds.records)
-        return not any(link.greeted for link in self.links.values()) and (bool(self.seeds.silent) or not own)
+        """Whether it was told of a fleet, and has no link. If it is the seed itself, the others may be on their way."""
+        return self._joins and not any(link.greeted for link in self.links.values())
 
     def resolved(self, address: str, records: Sequence[str], now: float) -> None:
         self.seeds.resolved(address, records, (), not self.links, now)
@@ -118,7 +113,7 @@ class Membership:
             self._consider(conn, message, now)
         elif isinstance(message, Refuse) and conn in self._attempts:
             address = self._attempts[conn].address
-            self._end_attempt(conn, _Found.ANOTHER)
+            self._end_attempt(conn, Found.STRANGER)
             self.spares.remove(address)
             if address in self.seeds.records:
                 self._out.warn(f"{address} refuses the link: {message.reason[:500]}", now)
@@ -161,18 +156,18 @@ class Membership:
             address = attempt.address
         self.spares.remove(attempt.address)
         if offer.label == self._table.hello.label:
-            return self._end_attempt(conn, _Found.OURSELVES)
+            return self._end_attempt(conn, Found.OURSELVES)
         apart = offer.root != self.tree.root
         if offer.accepted and self._make_room(offer.label, attempt.limit, apart, now):
             del self._attempts[conn]
-            self._note(attempt.address, _Found.ANOTHER)
+            self._note(attempt.address, Found.MEMBER)
             self.spares.linked(attempt.address)
             self._begin(conn, offer.label, address, now)
             self._table.adopt(conn, address, now)
         else:
             if offer.accepted:
                 self._out.send(conn, Bye())
-            self._end_attempt(conn, _Found.ANOTHER)
+            self._end_attempt(conn, Found.MEMBER)
             if all(link.label != offer.label for link in self.links.values()):
                 self.spares.add(address)
                 if apart and attempt.limit != self._degree:
@@ -212,7 +207,7 @@ class Membership:
             self._announce.restart(now)
         self.links[conn] = _Link(label, address, now)
         self.spares.linked(address)
-        self._note(address, _Found.ANOTHER)
+        self._note(address, Found.MEMBER)
 
     def _end(self, conn: Conn, now: float) -> str:
         address = self.links.pop(conn).address
@@ -228,16 +223,16 @@ class Membership:
 
     def _give_up(self, conn: Conn, now: float) -> None:
         address = self._attempts[conn].address
-        self._end_attempt(conn, _Found.NOBODY)
+        self._end_attempt(conn, Found.NOBODY)
         if address in self.spares.live or address in self.spares.lost:
             self.spares.lose(address, now)
 
-    def _end_attempt(self, conn: Conn, found: _Found) -> None:
+    def _end_attempt(self, conn: Conn, found: Found) -> None:
         self._note(self._attempts.pop(conn).address, found)
         self._table.drop(conn)
         self._due = -inf
 
-    def _note(self, address: str, found: _Found) -> None:
+    def _note(self, address: str, found: Found) -> None:
         if address in self.seeds.records:
             self._found[address] = found
 
@@ -261,10 +256,8 @@ class Membership:
 
     def _watch_seeds(self, now: float) -> float:
         """A node that has links may not have dialled a seed yet, and then thinks no ill of it."""
-        untried = _Found.ANOTHER if self.links else _Found.NOBODY
-        found = {seed: self._found.get(seed, untried) for seed in self.seeds.records} | {self._own: _Found.OURSELVES}
-        others, own = ({seed for seed in found if found[seed] is who} for who in (_Found.ANOTHER, _Found.OURSELVES))
-        return self.seeds.tick(others, own, now)
+        untried = dict.fromkeys(self.seeds.records, Found.MEMBER if self.links else Found.NOBODY)
+        return self.seeds.tick(untried | self._found | {self._own: Found.OURSELVES}, now)
 
     @property
     def _patience(self) -> float:
@@ -327,13 +320,16 @@ class Membership:
 
     def _keep_timers(self, now: float) -> float:
         root = self.tree.parent is None
-        if self._probe_seeds.fires(_OFTEN if root else _SOMETIMES if self.seeds.silent else _RARELY, now):
+        # A seed that is down costs next to nothing to dial, and will need to be found when it is back.
+        waits = (_VERY_OFTEN, _SOMETIMES) if self.seeds.silent else (_OFTEN, _RARELY)
+        if self._probe_seeds.fires(waits[not root], now):
             self._probe(self.seeds.records, 0, now)
-        if self._probe_lost.fires(_SOMETIMES if root else _RARELY, now):
+        if self._probe_lost.fires(_SOMETIMES, now):
             self._probe([*self.spares.lost], self._degree + 1, now)
         if self._probe_spares.fires(_SOMETIMES, now) and root:
             self._probe([*self.spares.live], 0, now)
         if self._announce.fires(_RARELY, now):
+            self._announce.slow_down(_RARELY, now)
             if self._own:
                 self._pass_on(None, Announce(self._own, _WALK))
             for link in self.links.values():

@@ -1,7 +1,8 @@
 """The addresses that a user gave, and the records that each stands for: its name's, or itself if it is numeric."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from math import inf
 
 from floodmark_node.core.output import LookUp, Output
@@ -14,13 +15,19 @@ _MOST_RECORDS = 1024
 _PATIENCE = 3.0
 
 
+class Found(Enum):
+    """Who answers at a record. A stranger is a node that refuses the link."""
+
+    NOBODY, OURSELVES, STRANGER, MEMBER = range(4)
+
+
 @dataclass
 class _Name:
     records: list[str]
     silent_since: float
     look_up_at: float
     wait: float = _FIRST_LOOK_UP
-    silent: bool = True  # no other node answers at any of its records
+    silent: bool = True  # no member answers at any of its records
     warned: bool = False
 
 
@@ -57,19 +64,20 @@ class Names:
     def _gather(self) -> None:
         self.records = [*dict.fromkeys(record for name in self._names.values() for record in name.records)]
 
-    def tick(self, answering: Collection[str], own: Collection[str], now: float) -> float:
-        """`answering` are the records at which another node is, and `own` those that lead to this one."""
+    def tick(self, found: Mapping[str, Found], now: float) -> float:
         due = inf
         for address, name in self._names.items():
             if now >= name.look_up_at:
                 name.look_up_at = inf
                 self._out.actions.append(LookUp(address))
-            silent = not any(record in answering for record in name.records) and not _only_own(name.records, own)
+            here = {record: found.get(record, Found.NOBODY) for record in name.records}
+            silent = Found.MEMBER not in here.values() and not _only_ourselves(here)
             if silent and not name.silent:
                 name.silent_since, name.warned = now, False
                 if name.look_up_at < inf:
                     name.look_up_at = min(name.look_up_at, now + _FIRST_LOOK_UP)
             name.silent = silent
+            name.warned |= Found.STRANGER in here.values()  # its refusal has been shown
             if silent and not name.warned:
                 if now < name.silent_since + _PATIENCE:
                     due = min(due, name.silent_since + _PATIENCE)
@@ -81,7 +89,9 @@ class Names:
         return due
 
 
-def _only_own(records: Sequence[str], own: Collection[str]) -> bool:
+def _only_ourselves(found: Mapping[str, Found]) -> bool:
     """A host such as localhost has a record in each of IPv4 and IPv6, and may listen on just one."""
-    families = {"[" in record for record in records if record in own}
-    return bool(families) and all(record in own for record in records if ("[" in record) in families)
+    families = {"[" in record for record, who in found.items() if who is Found.OURSELVES}
+    return bool(families) and all(
+        who is Found.OURSELVES for record, who in found.items() if ("[" in record) in families
+    )

@@ -7,7 +7,7 @@ from math import inf
 from floodmark_node.core.agent import LinkEnd
 from floodmark_node.core.links import LinkTable, link_end
 from floodmark_node.core.membership import Joining, Membership
-from floodmark_node.core.names import Names
+from floodmark_node.core.names import Found, Names
 from floodmark_node.core.output import Output
 
 
@@ -39,7 +39,8 @@ class Standalone:
         self._redial()
 
     def resolved(self, address: str, records: Sequence[str], now: float) -> None:
-        self.peers.resolved(address, records, self._table.answering()[0], True, now)
+        in_use = {record for record, who in self._table.found().items() if who is Found.MEMBER}
+        self.peers.resolved(address, records, in_use, True, now)
         self.membership.resolved(address, records, now)
         self._redial()
 
@@ -49,5 +50,5 @@ class Standalone:
 
     def tick(self, now: float) -> float:
         if now >= self._due or self._table.version != self._table_version:
-            self._due, self._table_version = self.peers.tick(*self._table.answering(), now), self._table.version
+            self._due, self._table_version = self.peers.tick(self._table.found(), now), self._table.version
         return min(self._due, self.membership.tick(now))

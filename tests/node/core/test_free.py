@@ -7,6 +7,7 @@ import pytest
 from floodmark_node import wire
 from floodmark_node.core.agent import Role
 from floodmark_node.core.free import FreeAgent, longest_hold
+from floodmark_node.core.membership import Joining
 from floodmark_node.core.output import Dial, HangUp, Output
 from floodmark_node.errors import BadFrame
 from floodmark_node.tracks.estimator import Estimator
@@ -45,7 +46,7 @@ class Lone:
 @pytest.fixture
 def node():
     node = Lone()
-    node.agent.stand_alone([], 0.0)
+    node.agent.stand_alone([], Joining(), 0.0)
     node.run(1)
     return node
 

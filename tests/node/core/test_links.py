@@ -5,6 +5,7 @@ import pytest
 from floodmark_node import wire
 from floodmark_node.core.agent import Role
 from floodmark_node.core.links import DOUBT, LinkTable
+from floodmark_node.core.names import Found
 from floodmark_node.core.output import Dial, HangUp, Output
 from floodmark_node.tracks.estimator import Estimator
 from floodmark_node.tracks.layout import Layout
@@ -51,10 +52,10 @@ def test_the_end_that_dials_greets_and_the_other_answers_with_its_whole_state(ta
     table.publish(state(3), 7, 0, 0)
     table.dial_only([(None, "tcp://there:1")])
     table.connected(1, 0)
-    assert taken(out) == [Dial(1, "tcp://there:1"), (1, hello(ME))]
+    assert taken(out) == [Dial(1, "tcp://there:1", quiet=True), (1, hello(ME))]
     table.receive(CONN, hello(), 0)
     assert taken(out) == [(CONN, hello(ME)), (CONN, delta.whole(state(3), 7))]
-    assert table.expected() == {PEER, None}
+    assert (list(table.neighbours), table.found()) == ([PEER], {"tcp://there:1": Found.NOBODY})
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,7 @@ def test_a_node_that_dials_itself_hangs_up(table, out):
     table.dial_only([(None, "tcp://me:1")])
     table.connected(1, 0)
     table.receive(1, hello(ME), 0)
-    assert (taken(out)[-1], table.expected()) == (HangUp(1), set())
+    assert (taken(out)[-1], table.found()) == (HangUp(1), {"tcp://me:1": Found.OURSELVES})
 
 
 def test_only_a_newer_state_is_kept_and_one_that_builds_on_a_lost_frame_is_asked_for(linked, out):

@@ -99,7 +99,7 @@ class Recording(NamedTuple):
 
 def record(network, address, make):
     program, calls = make(), []
-    for method in ("connected", "disconnected", "receive", "tick"):
+    for method in ("connected", "disconnected", "resolved", "receive", "tick"):
         if real := getattr(program, method, None):
 
             def noted(*arguments, method=method, real=real):

@@ -22,6 +22,8 @@ _HANDSHAKE_MS = 10_000
 # Time for a goodbye or a last frame to leave a socket that is being closed.
 LINGER_MS = 500
 _ENDED = int(zmq.EVENT_DISCONNECTED | zmq.EVENT_CLOSED | zmq.EVENT_CONNECT_RETRIED)
+# One is sent for each key that failed before the right one. `FailedHandshakes` reads them.
+_EXCUSE = b""
 _UP = int(zmq.EVENT_HANDSHAKE_SUCCEEDED)
 
 
@@ -41,18 +43,21 @@ def new_dealer(context: Context, place: Address, credential: Credential | None) 
 
 def accepted_credential(context: Context, place: Address, credentials: Sequence[Credential]) -> Credential | None:
     """For a socket that nobody will watch. With a choice, this waits for a handshake with each in turn."""
-    for credential in credentials[:-1]:
+    if len(credentials) < 2:
+        return next(iter(credentials), None)
+    for failed, credential in enumerate(credentials):
         socket = new_dealer(context, place, credential)
         monitor = socket.get_monitor_socket(_UP | _ENDED | sockets.HANDSHAKE_FAILED)
         try:
             socket.connect(str(place))
             if monitor.poll(_HANDSHAKE_MS) and any(event & _UP for event, _ in sockets.events(monitor)):
-                # A connection that ends without a word is counted as a bad frame.
-                socket.send(b"", NOW)
+                # At least one, since a connection that ends without a word is counted as a bad frame.
+                for _ in range(failed or 1):
+                    socket.send(_EXCUSE, NOW)
                 return credential
         finally:
             sockets.close_monitored(socket, monitor, LINGER_MS)
-    return credentials[-1] if credentials else None
+    return credentials[0]
 
 
 class Dialer:
@@ -121,7 +126,10 @@ class Dialer:
         for event, _ in sockets.events(self.monitor) if self.monitor else ():
             seen |= event
         if seen & _UP:
-            self.up, self.rejections, self._refused = True, 0, 0
+            self.up = True
+            for _ in range(self._refused):
+                self.send(_EXCUSE)
+            self.rejections = self._refused = 0
         elif seen & sockets.HANDSHAKE_FAILED and not self.up:
             self._credentials.append(self._credentials.pop(0))
             self._refused += 1

@@ -15,16 +15,13 @@ from floodmark_node.io.clocks import Clock
 from floodmark_node.io.keys import Key, admit_only
 from floodmark_node.io.transport import sockets
 from floodmark_node.io.transport.accepted import Accepted
+from floodmark_node.io.transport.handshakes import FailedHandshakes
 from floodmark_node.io.transport.sockets import MORE, NOW, Context, Handler
 from floodmark_node.wire.addresses import Address
 
 # How long `hear` waits, and how many messages `read` takes before timers get a turn.
 _BRIEFLY_MS = 500
 _BURST = 256
-# A dialler cannot know which of its keys we serve with. It has this long to get to the right one.
-_NEXT_KEY = 1.0
-_FAILED_HANDSHAKE = "its sender failed the handshake"
-_WRONG_KEY = "refused a connection whose key is missing or does not match ours."
 _WATCHED = int(zmq.EVENT_ACCEPTED | zmq.EVENT_ACCEPT_FAILED | zmq.EVENT_DISCONNECTED) | sockets.HANDSHAKE_FAILED
 
 
@@ -61,9 +58,7 @@ class Listener:
         self._hosts: dict[bytes, str] = {}
         self._users: dict[int, list[bytes]] = {}
         self._suspects: deque[tuple[float, bytes, int]] = deque()
-        self._wrong_keys: deque[float] = deque(maxlen=4096)  # when each such handshake is to be reported
-        self._admitted_at = -inf
-        self._wrong_keys_open = 0  # those whose connections have yet to close
+        self._handshakes = FailedHandshakes()
 
     def _bind(self, places: list[Address], wanted: Address) -> Address:
         reason = ""
@@ -124,6 +119,8 @@ class Listener:
         """The message whose sender has just been read, or nothing if it is dropped."""
         frame = self.socket.recv(copy=False)
         if conn in self._descriptors or self._admit(conn, frame, now):
+            if not len(frame):
+                self._handshakes.excuse(now)
             return sockets.content(self.socket, frame, out, now)
         sockets.discard_rest(self.socket)
         return b""
@@ -136,7 +133,6 @@ class Listener:
         if not self._accepted.admit(descriptor):
             return False
         self._suspect(descriptor, now)
-        self._admitted_at = now
         self._descriptors[conn] = descriptor
         with suppress(zmq.ZMQError):
             self._hosts[conn] = str(frame.get("Peer-Address")).removeprefix("::ffff:")
@@ -149,20 +145,13 @@ class Listener:
                 self._accepted.opened(value, handler.out, now)
             elif event == zmq.EVENT_DISCONNECTED:
                 self._suspect(value, now)
-                if self._accepted.closed(value):
-                    continue
-                if self._wrong_keys_open:
-                    self._wrong_keys_open -= 1
-                else:
-                    handler.out.dropped[_FAILED_HANDSHAKE] += 1
+                if not self._accepted.closed(value):
+                    self._handshakes.closed_unheard(handler.out)
             elif event == zmq.EVENT_ACCEPT_FAILED:
                 if value in (errno.EMFILE, errno.ENFILE):
                     self._accepted.ran_out(handler.out, now)
-            elif (event, value) == (zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL, zmq.PROTOCOL_ERROR_ZMTP_CRYPTOGRAPHIC):
-                self._wrong_keys.append(now + _NEXT_KEY)
-                self._wrong_keys_open += 1
-            elif event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:  # as when a neighbour leaves while it dials
-                handler.out.warn(_WRONG_KEY, now)
+            else:
+                self._handshakes.failed(event, value, handler.out, now)
 
     def _suspect(self, descriptor: int, now: float) -> None:
         # The monitor names only a descriptor, which may already serve a new connection. A failed send is proof.
@@ -176,13 +165,8 @@ class Listener:
                 self.send(conn, b"", handler, now)
                 if tries > 1:
                     self._suspects.append((now + 0.02, conn, tries - 1))
-        while self._wrong_keys and self._wrong_keys[0] <= now:
-            # The monitor's word of the failure may have come before the good connection's first message, or after.
-            if self._wrong_keys.popleft() > self._admitted_at + 2 * _NEXT_KEY:
-                handler.out.dropped[_FAILED_HANDSHAKE] += 1
-                handler.out.warn(_WRONG_KEY, now)
         suspect = self._suspects[0][0] if self._suspects else inf
-        return min(suspect, self._wrong_keys[0] if self._wrong_keys else inf, self._accepted.sweep(now))
+        return min(suspect, self._handshakes.report(handler.out, now), self._accepted.sweep(now))
 
     def close(self, linger: int = 0) -> None:
         sockets.close_monitored(self.socket, self.monitor, linger)

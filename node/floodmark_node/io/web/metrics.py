@@ -36,6 +36,6 @@ def _metrics(node: Snapshot) -> Reply:
         by("signal", "floodmark_node_reading", "This node's reading.", "readings"),
         by("signal", "floodmark_node_reading_age_seconds", "The age of the last good reading.", "reading_ages"),
         GaugeMetricFamily("floodmark_node_links", "Neighbours that this node is linked with.", len(node["links"])),
-        GaugeMetricFamily("floodmark_node_unreachable", "Addresses at which nobody answers.", len(node["unreachable"])),
+        GaugeMetricFamily("floodmark_node_unreachable", "Addresses where no member answers.", len(node["unreachable"])),
         prometheus.dropped_frames("floodmark_node_dropped_frames", node["dropped_frames"]),
     )
