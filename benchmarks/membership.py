@@ -87,7 +87,13 @@ def main() -> None:
     if not shutil.which("serf"):
         print("Serf is left out. To measure it: apt-get install serf")
         del systems["Serf"]
-    heading(f"{_NODES} nodes", "formed, seconds", f"{_LOST} killed, seconds", f"{_LOST} frozen, seconds", "idle, bytes/s a node")
+    heading(
+        f"{_NODES} nodes",
+        "formed, seconds",
+        f"{_LOST} killed, seconds",
+        f"{_LOST} frozen, seconds",
+        "idle, bytes/s a node",
+    )
     for name, system in systems.items():
         trials = [[_trial(system, blow) for _ in range(_REPEATS)] for blow in (signal.SIGKILL, signal.SIGSTOP)]
         every = [trial for each in trials for trial in each]

@@ -11,6 +11,7 @@ from floodmark_coordinator.scenario import open_scenario
 from floodmark_coordinator.server.storage import new_coordinator, store
 from floodmark_coordinator.simulate.network import FakeNetwork
 from floodmark_node.core.agent import Role
+from floodmark_node.core.membership import Joining
 from floodmark_node.core.node import NodeCore
 from floodmark_node.core.session import GATHER
 from floodmark_node.tracks.standalone import standalone_layout
@@ -133,6 +134,21 @@ class Peers(Fleet):
         role = Role(self.layout, b"", self.rng.getrandbits(60), self.rng.getrandbits(60), period, TIMEOUT)
         member.stand_alone(role, [f"tcp://n{other}:1" for other in self.graph[place]], self.network.now)
         self.add(place, f"tcp://n{place}:1", member)
+
+
+class Joiners(Fleet):
+    """Each node joins through the first two."""
+
+    def __init__(self, seed, nodes):
+        super().__init__(seed)
+        for place in range(nodes):
+            self.start(place)
+
+    def start(self, place):
+        member, own = NodeCore(lambda: 0.0), f"tcp://n{place}:1"
+        role = Role(LAYOUT, b"", self.rng.getrandbits(60), self.rng.getrandbits(60), PERIOD, TIMEOUT)
+        member.stand_alone(role, [], self.network.now, Joining(["tcp://n0:1", "tcp://n1:1"], 3, own))
+        self.add(place, own, member)
 
 
 class Open(Fleet):

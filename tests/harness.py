@@ -51,9 +51,9 @@ def free_address():
 class Process:
     """A floodmark command in the background, with its output gathered as it comes."""
 
-    def __init__(self, *arguments, read=True, **options):
+    def __init__(self, *arguments, read=True, command=COMMAND, **options):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        self.popen = subprocess.Popen([*COMMAND, *map(str, arguments)], text=True, **pipes | options)
+        self.popen = subprocess.Popen([*map(str, (*command, *arguments))], text=True, **pipes | options)
         self.pid, self.out, self.err = self.popen.pid, [], []
         streams = [(self.popen.stderr, self.err), *[(self.popen.stdout, self.out)] * read]
         self._readers = [threading.Thread(target=lines.extend, args=[pipe], daemon=True) for pipe, lines in streams]

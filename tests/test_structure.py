@@ -2,6 +2,7 @@
 
 import ast
 import sys
+import tomllib
 from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -68,9 +69,14 @@ def test_there_is_no_import_cycle():
     assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
 
 
-def test_a_node_needs_three_libraries():
+def test_the_small_install_declares_what_a_node_imports_just_as_the_full_one_does():
+    full, small = (tomllib.loads((at / "pyproject.toml").read_text())["project"] for at in (ROOT, ROOT / "node"))
     named = {other.split(".")[0] for module in TREES if inside(module, NODE) for other in imports(module)}
-    assert named - sys.stdlib_module_names == {NODE, "numpy", "msgpack", "zmq"}
+    declared = {line.split(">=")[0].replace("-", "_").replace("pyzmq", "zmq") for line in small["dependencies"]}
+    assert named - sys.stdlib_module_names == {NODE, *declared}
+    assert set(small["dependencies"]) < set(full["dependencies"])
+    assert all(small[key] == full[key] for key in ("version", "requires-python", "license"))
+    assert (ROOT / "node" / "LICENSE").read_bytes() == (ROOT / "LICENSE").read_bytes()
 
 
 @pytest.mark.parametrize("folder", PURE)

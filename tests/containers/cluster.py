@@ -17,6 +17,7 @@ OWNER = (4321, 4321) if os.getuid() == 0 else (os.getuid(), os.getgid())
 READING_FROM_ID = "cmd:echo $((0x$(cat /etc/hostname)))"
 # Docker passes on the names that it does not know, such as that of a stopped coordinator. This keeps them inside.
 NO_OUTSIDE_DNS = "services: {node: {dns: 127.0.0.1}, coordinator: {dns: 127.0.0.1}}"
+NO_OUTSIDE_DNS_FOR_NODES = "services: {node: {dns: 127.0.0.1}}"
 # Twenty containers can take this long to start on two busy cores.
 PATIENCE = 180
 
@@ -96,13 +97,13 @@ def remove_labelled(label):
 
 
 class Project:
-    def __init__(self, folder, tool, images, overlay=None, **settings):
+    def __init__(self, folder, tool, images, overlay=None, joining=False, **settings):
         self.folder, self.name = folder, f"floodmark-test-{secrets.token_hex(4)}"
         self.label = f"com.docker.compose.project={self.name}"
         self.image, self.network = images["FLOODMARK_IMAGE"], f"{self.name}_default"
         copy_checkout(folder)
-        (folder / "tests.yml").write_text(NO_OUTSIDE_DNS)
-        files = ["docker-compose.yml", *filter(None, [overlay]), "tests.yml"]
+        (folder / "tests.yml").write_text(NO_OUTSIDE_DNS_FOR_NODES if joining else NO_OUTSIDE_DNS)
+        files = ["deploy/join/" * joining + "docker-compose.yml", *filter(None, [overlay]), "tests.yml"]
         self._command = [*tool, "--project-name", self.name, *(f"--file={name}" for name in files)]
         ambient = {name: value for name, value in os.environ.items() if not name.startswith(("FLOODMARK", "COMPOSE"))}
         self._environment = ambient | images | {"FLOODMARK_PORT": "0"} | settings

@@ -5,7 +5,18 @@ import urllib.request
 
 import pytest
 
-from containers.cluster import OWNER, all_show, call, docker, estimates, inspect, output, wait_until
+from containers.cluster import (
+    OWNER,
+    READING_FROM_ID,
+    all_know_each_other,
+    all_show,
+    call,
+    docker,
+    estimates,
+    inspect,
+    output,
+    wait_until,
+)
 from floodmark_node.io import keys
 from harness import exported, floodmark
 from inprocess import verdict
@@ -105,3 +116,18 @@ def test_a_scenario_of_ones_own_with_a_join_runs_and_is_moved_aside_for_the_next
 
 def numbers(run):
     return [row | {"time": None} for row in exported(run)]
+
+
+@pytest.mark.parametrize("tool", ["plugin", "standalone"])
+def test_replicas_with_no_coordinator_join_through_their_services_name(project, tool):
+    fleet = project(tool, joining=True, FLOODMARK_SIGNAL=READING_FROM_ID)
+    first = fleet.up(3)
+    all_know_each_other(first)
+    if tool == "plugin":
+        later = [node for node in fleet.up(6) if node not in first]
+        all_know_each_other([*first, *later])
+        docker("kill", *first)
+        all_know_each_other(later)
+        docker("start", first[0])
+        all_know_each_other([first[0], *later])
+        assert len(json.loads(docker("exec", first[0], "floodmark", "status", "127.0.0.1:7000", "--json"))["links"]) > 0

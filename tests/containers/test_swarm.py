@@ -1,4 +1,4 @@
-"""deploy/stack.yml, on a swarm of this one machine."""
+"""The two stacks, on a swarm of this one machine."""
 
 import os
 import secrets
@@ -7,6 +7,7 @@ import pytest
 
 from containers.cluster import (
     NO_OUTSIDE_DNS,
+    NO_OUTSIDE_DNS_FOR_NODES,
     READING_FROM_ID,
     ROOT,
     all_know_each_other,
@@ -52,15 +53,27 @@ def running(stack, service, count):
     return wait_until(lambda: len(found := tasks(stack, service)) == count and found, explanation)
 
 
-def test_the_stack_runs_over_an_overlay_network_with_its_keys_as_secrets(stack, image, tmp_path):
+def deploy(stack, image, tmp_path, file, additions):
     floodmark("keygen", tmp_path / "keys")
-    (tmp_path / "tests.yml").write_text(f'version: "3.8"\n{NO_OUTSIDE_DNS}')
+    (tmp_path / "tests.yml").write_text(f'version: "3.8"\n{additions}')
     settings = {"IMAGE": image, "KEYS": str(tmp_path / "keys"), "NODES": "3", "SIGNAL": READING_FROM_ID, "RUN": "swarm"}
-    files = (f"--compose-file={path}" for path in (ROOT / "deploy" / "stack.yml", tmp_path / "tests.yml"))
+    files = (f"--compose-file={path}" for path in (ROOT / "deploy" / file, tmp_path / "tests.yml"))
     environment = os.environ | {f"FLOODMARK_{name}": value for name, value in settings.items()}
     docker("stack", "deploy", "--resolve-image=never", *files, stack, env=environment)
     nodes = running(stack, "node", 3)
     all_know_each_other(nodes)
+    return nodes
+
+
+def test_replicas_with_no_coordinator_join_through_their_services_name(stack, image, tmp_path):
+    nodes = deploy(stack, image, tmp_path, "join/stack.yml", NO_OUTSIDE_DNS_FOR_NODES)
+    docker("service", "scale", "--detach", f"{stack}_node=4")
+    docker("kill", *nodes[:2])
+    all_know_each_other(running(stack, "node", 4))
+
+
+def test_the_stack_runs_over_an_overlay_network_with_its_keys_as_secrets(stack, image, tmp_path):
+    nodes = deploy(stack, image, tmp_path, "stack.yml", NO_OUTSIDE_DNS)
     assert docker("network", "inspect", "--format", "{{.Driver}}", f"{stack}_default") == "overlay"
     assert docker("exec", nodes[0], "find", "/run/secrets", "-type", "f", "-printf", "%f %m %u") == (
         "node.key 400 floodmark"

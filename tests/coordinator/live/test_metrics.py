@@ -31,7 +31,7 @@ def test_a_fleet_and_a_node_serve_metrics_in_which_names_stay_text(start, tmp_pa
     scenario.write_text("[topology]\nopen = true\n" + table("[[track]]", name=TRACK, quantity="max"))
     fleet, own = (free_address().removeprefix("tcp://") for _ in range(2))
     coordinator = start("coordinator", scenario, "--bind", "127.0.0.1:0", "--http", fleet, "--out", tmp_path / "run")
-    node = start("node", "--coordinator", coordinator.address, "--name", NODE, "--metrics", own)
+    node = start("node", "--coordinator", coordinator.address, "--name", NODE, "--metrics", own, "--signal", 2)
     hot = start("node", "--coordinator", coordinator.address, "--name", "hot", "--signal", 7.5)
 
     wait_until(lambda: scrape(fleet).get(("floodmark_estimate", NODE, TRACK)) == 7.5, lambda: node.errors)
@@ -39,8 +39,11 @@ def test_a_fleet_and_a_node_serve_metrics_in_which_names_stay_text(start, tmp_pa
     found = scrape(fleet) | scrape(own)
     assert (found["floodmark_members",], found["floodmark_links",]) == (2, 1)
     assert {key: value for key, value in found.items() if key[0] == "floodmark_reading"} == {
-        ("floodmark_reading", "hot", "input"): 7.5
+        ("floodmark_reading", "hot", "input"): 7.5,
+        ("floodmark_reading", NODE, "input"): 2,
     }
+    own_figures = [("links",), ("unreachable",), ("reading", "input"), ("reading_age_seconds", "input")]
+    assert [found[f"floodmark_node_{name}", *labels] for name, *labels in own_figures] == [1, 0, 2, 0]
     manual = (Path(__file__).parents[3] / "docs" / "monitoring.md").read_text(encoding="utf-8")
     assert {key[0] for key in found} == set(re.findall(r"^\| `(floodmark_\w+)`", manual, re.M))
     assert get(fleet, "/healthz") == get(own, "/healthz") == "ok\n"

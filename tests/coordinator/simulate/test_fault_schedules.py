@@ -1,11 +1,12 @@
 """The pure members and coordinator on a fake clock: whatever happens, once faults stop every node finds the answer."""
 
+import os
 from math import inf
 
 import networkx as nx
 import pytest
 
-from fake_fleets import PERIOD, TIMEOUT, Open, Peers
+from fake_fleets import PERIOD, TIMEOUT, Joiners, Open, Peers
 from inprocess import sql
 
 
@@ -32,6 +33,19 @@ def test_peers_recover_from_every_schedule(batch):
                 fleet.assert_right(places)
             except AssertionError as error:
                 raise AssertionError(f"seed {seed}") from error
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FLOODMARK_SEEDS", 20))))
+def test_nodes_that_join_recover_from_every_schedule(seed):
+    fleet = Joiners(seed, nodes=7)
+    for _ in range(10):
+        fleet.fault()
+    fleet.calm()
+    for place in {0, 1} - {*fleet.living()}:
+        fleet.start(place)
+    fleet.wait(20)
+    fleet.assert_right(fleet.living())
 
 
 @pytest.mark.slow

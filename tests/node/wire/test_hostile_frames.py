@@ -23,6 +23,7 @@ from floodmark_coordinator.server.storage import new_coordinator, store
 from floodmark_coordinator.simulate.network import FakeNetwork
 from floodmark_node import wire
 from floodmark_node.core.agent import Role
+from floodmark_node.core.membership import Joining
 from floodmark_node.core.node import NodeCore
 from floodmark_node.core.output import COORDINATOR
 from floodmark_node.errors import BadFrame
@@ -148,6 +149,19 @@ def record_peers():
         network.hosts["tcp://n1:1"].program.set_readings({None: 10.0 + round})
         network.run_until(network.now + 0.1)
     return recordings[0]
+
+
+def record_joiners():
+    network = FakeNetwork(random.Random(1))
+
+    def joiner(label):
+        member, joining = NodeCore(lambda: 0.0), Joining(["tcp://n0:1"], 2, f"tcp://n{label}:1")
+        member.stand_alone(Role(standalone_layout(TRACKS[3:4], ()), b"", label, label, 0.1, 3.5), [], 0.0, joining)
+        return member
+
+    recordings = [record(network, f"tcp://n{label}:1", lambda label=label: joiner(label)) for label in range(6)]
+    network.run_until(2)
+    return recordings
 
 
 def record_fleet(clock, folders):
@@ -326,6 +340,25 @@ def test_no_damage_from_inside_the_fleet_crashes_a_node(recordings, clock, sende
             return [*((conn, damaged(data, rng)) for _ in range(3 * chosen)), (conn, data)]
 
         dropped += play(recordings[clock], meddle)[0].out.dropped.total()
+    assert dropped > len(SEEDS)
+
+
+@pytest.mark.slow
+def test_no_damage_or_mix_up_of_the_messages_for_joining_crashes_a_node_or_overfills_it():
+    joiners, dropped = record_joiners(), 0
+    frames = [frame for recording in joiners for frame in recording.frames]
+    assert {wire.Join, wire.Offer, wire.Route, wire.Announce} <= {type(wire.decode(frame)) for frame in frames}
+    for seed in SEEDS:
+        rng, conns = random.Random(seed), [b"new"]
+
+        def meddle(conn, data, rng=rng, conns=conns):
+            conns.append(conn)
+            extra = [damaged(data, rng), rng.choice(frames), damaged(rng.choice(frames), rng)]
+            return [*((rng.choice((conn, rng.choice(conns))), frame) for frame in extra), (conn, data)]
+
+        member, _ = play(rng.choice(joiners), meddle)
+        assert len(member.standalone.membership.links) <= 4
+        dropped += member.out.dropped.total()
     assert dropped > len(SEEDS)
 
 
