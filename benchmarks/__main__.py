@@ -13,6 +13,7 @@ PARTS = (
     "growth",
     "overheads",
     "membership",
+    "joining",
     "device",
     "soak",
     "restarts",

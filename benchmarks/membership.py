@@ -17,7 +17,6 @@ from benchmarks.fleet import Fleet, loopback_bytes
 from benchmarks.measuring import heading, row, scratch, seconds_until
 
 _NODES, _LOST, _REPEATS = 20, 5, 3
-# Probes and announcements are more frequent in a node's first minute, and all of that is counted.
 _CALM, _IDLE = 6, 15
 
 # Each process, and whether it believes that just the first n of them are there.

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, auto
 from math import inf
 
 from floodmark_node.core.output import LookUp, Output
@@ -16,9 +16,13 @@ _PATIENCE = 3.0
 
 
 class Found(Enum):
-    """Who answers at a record. A stranger is a node that refuses the link."""
+    """Who answers at a record."""
 
-    NOBODY, OURSELVES, STRANGER, MEMBER = range(4)
+    NOBODY = auto()
+    OURSELVES = auto()
+    STRANGER = auto()  # a node that refuses the link
+    FULL = auto()  # a member that has no room, in a part of the fleet that we have no way to
+    MEMBER = auto()
 
 
 @dataclass
@@ -83,10 +87,18 @@ class Names:
                     due = min(due, name.silent_since + _PATIENCE)
                 else:
                     name.warned = True
-                    why = "" if name.records else ": the name is not known"
-                    self._out.warn(f"cannot reach {address}{why}; still trying.", now, address)
+                    self._out.warn(_complaint(address, here), now, address)
             due = min(due, name.look_up_at)
         return due
+
+
+def _complaint(address: str, found: Mapping[str, Found]) -> str:
+    if Found.FULL in found.values():
+        return (
+            f"{address} has no room for another link, and the members that it names cannot be reached; still trying. "
+            "Check their firewalls, and their --listen and --advertise."
+        )
+    return f"cannot reach {address}{'' if found else ': the name is not known'}; still trying."
 
 
 def _only_ourselves(found: Mapping[str, Found]) -> bool:

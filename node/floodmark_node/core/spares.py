@@ -7,7 +7,7 @@ from math import inf
 from floodmark_node.errors import BadFrame, InputError
 from floodmark_node.wire import addresses
 
-MOST_SPARES, MOST_LOST = 32, 16
+_MOST_LIVE, _MOST_LOST = 32, 16
 # A partition that lasts longer than this heals only through a --join address.
 _LOST_FOR = 24 * 3600.0
 _FIRST_REST = 0.25
@@ -39,11 +39,11 @@ class Spares:
         if self.allowed(address):
             self.remove(address)
             self.live[address] = None
-            if len(self.live) > MOST_SPARES:
+            if len(self.live) > _MOST_LIVE:
                 del self.live[next(iter(self.live))]
 
     def add_if_room(self, address: str) -> None:
-        if len(self.live) < MOST_SPARES and address not in self.lost and self.allowed(address):
+        if len(self.live) < _MOST_LIVE and address not in self.lost and self.allowed(address):
             self.live.setdefault(address)
 
     def lose(self, address: str, now: float) -> None:
@@ -52,7 +52,7 @@ class Spares:
             self.lost.setdefault(address, now)
         else:
             self.lost.pop(address, None)
-        if len(self.lost) > MOST_LOST:
+        if len(self.lost) > _MOST_LOST:
             del self.lost[next(iter(self.lost))]
 
     def remove(self, address: str) -> None:
@@ -63,20 +63,19 @@ class Spares:
         self.remove(address)
         self._tried.pop(address, None)
 
-    def choose(self, among: Iterable[str], busy: Collection[str], longest_rest: float, now: float) -> str | None:
+    def choose(self, among: Iterable[str], longest_rest: float, now: float) -> str | None:
         """Any that has rested since it was last tried. Each try doubles the rest."""
         rested = [
             address
             for address in among
             for at, tries in [self._tried.get(address, (-inf, 0))]
-            if address not in busy and now >= at + min(_FIRST_REST * 2 ** min(tries, 20), longest_rest)
+            if now >= at + min(_FIRST_REST * 2 ** min(tries, 20), longest_rest)
         ]
         return self._rng.choice(rested) if rested else None
 
-    def longest_untried(self, among: Iterable[str], busy: Collection[str]) -> str | None:
-        free = [address for address in among if address not in busy]
-        self._rng.shuffle(free)
-        return min(free, key=lambda address: self._tried.get(address, (-inf,))[0], default=None)
+    def longest_untried(self, among: list[str]) -> str | None:
+        shuffled = self._rng.sample(among, len(among))
+        return min(shuffled, key=lambda address: self._tried.get(address, (-inf,))[0], default=None)
 
     def may_dial(self, now: float) -> bool:
         return self._spent_until <= now + (BURST - 1) / DIALS_A_SECOND

@@ -32,7 +32,7 @@ class Standalone:
         ]
 
     def unreachable(self) -> list[str]:
-        return [*dict.fromkeys([*self.peers.silent, *self.membership.seeds.silent])]
+        return [*dict.fromkeys([*self.peers.silent, *self.membership.search.seeds.silent])]
 
     def set_peers(self, addresses: Sequence[str], now: float) -> None:
         self.peers.replace(addresses, now)

@@ -137,6 +137,20 @@ def test_a_seed_that_nobody_answers_at_gives_one_warning_and_is_joined_when_it_c
     assert node.agent.unreachable() == []
 
 
+def test_nodes_that_can_reach_only_a_full_seed_say_so_and_do_not_look_healthy():
+    fleet = Joined(8, 0)
+    fleet.network.reachable = lambda a, b: SEED in (a.address, b.address)
+    for _ in range(12):
+        fleet.start()
+    fleet.wait(60)
+    outside = [fleet.nodes[place].program for place in nx.isolates(fleet.graph())]
+    assert len(outside) == 12 - 1 - 8
+    for node in outside:
+        [warning] = node.out.warnings
+        assert "has no room for another link" in warning and node.agent.unreachable() == [SEED]
+    assert len(fleet.warnings()) == len(outside)
+
+
 @pytest.mark.parametrize("option", ["join", "peers"])
 @pytest.mark.parametrize(("name", "words"), [("b", 'has the fleet name "b"'), (None, "has no fleet name")])
 def test_fleets_with_different_names_never_link_and_each_says_why_once(option, name, words):
