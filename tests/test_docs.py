@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 
 from harness import agree, floodmark, free_address
 from inprocess import estimates, simulated
+from ports import free_port
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -60,16 +62,26 @@ def test_the_readmes_robots(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("page", "expected"),
-    [("README.md", {"hottest": 2, "mean": 30.75, "size": 2}), ("docs/fleets.md", {"min": 19, "size": 3})],
+    ("option", "expected"), [("--peer", {"hottest": 2, "mean": 30.75, "size": 2}), ("--join", {"min": 19, "size": 3})]
 )
-def test_the_fleets_without_a_coordinator(start, page, expected):
-    commands = block(page, "--peer")
+def test_the_fleets_without_a_coordinator(start, option, expected):
+    commands = block("docs/fleets.md", option)
     for address in set(re.findall(r"127\.0\.0\.1:\d+", commands)):
         commands = commands.replace(address, free_address())
     nodes = [start(*line.split()[1:], "--json", cwd=ROOT) for line in commands.splitlines()]
     nodes[-1].feed(40)
     agree(nodes, max=40, **expected)
+
+
+def test_the_readmes_one_line_on_three_devices(start, tmp_path):
+    [line] = block("README.md", "--join").splitlines()
+    floodmark("keygen", ".", cwd=tmp_path)
+    port, nodes = free_port(), []
+    for device in (2, 3, 4):
+        (tmp_path / str(device)).write_text(f"{device}000\n")
+        own = line.replace("*", f"127.0.0.{device}").replace("fleet.example", "127.0.0.2").replace("7000", str(port))
+        nodes.append(start(*shlex.split(re.sub(r"/sys/\S+", str(device), own))[1:], "--json", cwd=tmp_path))
+    agree(nodes, max=4000, min=2000, size=3)
 
 
 @pytest.mark.slow
