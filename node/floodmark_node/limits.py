@@ -18,3 +18,6 @@ MAX_NAME = 256
 # Sums and differences of readings this large still fit a float.
 MAX_READING = 1e300
 MAX_FRAME = 16 * 2**20
+# Of a file, after decompression, and of what is inside a workbook.
+MAX_BYTES = 256 * 2**20
+MAX_LINES = 20_000_000

@@ -13,10 +13,10 @@ from floodmark_coordinator.readers.formats.xml_graphs import read_xml
 from floodmark_coordinator.readers.network import Network
 from floodmark_coordinator.readers.options import FileOptions
 from floodmark_coordinator.readers.rows import Rows, split_rows, to_rows
-from floodmark_coordinator.readers.text import Text, decode, read_bytes
 from floodmark_coordinator.readers.wording import listed
 from floodmark_coordinator.readers.workbook import is_workbook
 from floodmark_node.errors import InputError
+from floodmark_node.io.text_files import Text, decode, read_bytes
 
 _READERS = {
     "graphml": ("GraphML", read_xml),

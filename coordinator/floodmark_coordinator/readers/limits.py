@@ -1,9 +1,6 @@
 """How large an input may be. Each limit is checked before the work that it guards."""
 
-# After decompression, whether of a whole file or inside a workbook.
-MAX_BYTES = 256 * 2**20
 MAX_SCENARIO_BYTES = 16 * 2**20
-MAX_LINES = 20_000_000
 MAX_CELLS = 60_000_000
 MAX_NODES = 5_000_000
 MAX_EDGES = 20_000_000

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.text import Text, decode, read_bytes
 from floodmark_coordinator.readers.wording import counted, quoted
 from floodmark_coordinator.readers.workbook import is_workbook, read_sheet
 from floodmark_node.errors import InputError
+from floodmark_node.io.text_files import Text, decode, read_bytes
 
 Row = tuple[str, ...]
 

@@ -7,9 +7,10 @@ import warnings
 import zipfile
 from typing import Any, NamedTuple
 
-from floodmark_coordinator.readers.limits import MAX_BYTES, MAX_CELLS, MAX_LINES
+from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.wording import escaped, listed, quoted
 from floodmark_node.errors import InputError
+from floodmark_node.limits import MAX_BYTES, MAX_LINES
 
 _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 _GLANCE = 60

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from floodmark_coordinator.readers.limits import MAX_ROUNDS, MAX_SCENARIO_BYTES
-from floodmark_coordinator.readers.text import decode, read_bytes
 from floodmark_coordinator.readers.wording import escaped, quoted
 from floodmark_coordinator.scenario.churn import parse_churn
 from floodmark_coordinator.scenario.conditions import condition_warnings
@@ -17,6 +16,7 @@ from floodmark_coordinator.scenario.signals import parse_signals
 from floodmark_coordinator.scenario.timeline import Timeline
 from floodmark_coordinator.scenario.topology import parse_topology
 from floodmark_node.errors import InputError
+from floodmark_node.io.text_files import decode, read_bytes
 from floodmark_node.track import DEFAULT_PROTOCOL, DEFAULT_SIGNAL
 from floodmark_node.tracks.parsing import parse_tracks
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins, kind_of

@@ -103,7 +103,7 @@ def _own_layout(path: Path | None, sources: list[Source], plugins: Plugins) -> L
 
     import tomllib
 
-    from floodmark_coordinator.readers.text import read_text
+    from floodmark_node.io.text_files import read_text
 
     text = read_text(path)
     try:

@@ -5,14 +5,15 @@ from typing import Any
 
 from floodmark_node.core.agent import LinkEnd
 from floodmark_node.core.node import NodeCore
-from floodmark_node.wire import addresses
 
 
 def describe_node(
     core: NodeCore, ages: Mapping[str | None, float], host_of: Callable[[bytes], str | None]
 ) -> dict[str, Any]:
     def link(end: LinkEnd) -> dict[str, str | None]:
-        host = addresses.parse(end.address).host if end.address else host_of(end.accepted)
+        host = (
+            end.address.removeprefix("tcp://").rpartition(":")[0].strip("[]") if end.address else host_of(end.accepted)
+        )
         return {"address": end.address, "host": host, "made_by": end.made_by}
 
     agent = core.agent

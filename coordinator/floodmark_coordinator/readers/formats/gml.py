@@ -6,9 +6,9 @@ import re
 from floodmark_coordinator.readers.formats.attributes import add_node
 from floodmark_coordinator.readers.limits import MAX_NESTING
 from floodmark_coordinator.readers.network import Sketch
-from floodmark_coordinator.readers.text import line_at
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
+from floodmark_node.io.text_files import line_at
 
 _TOKEN = re.compile(r'#.*|"[^"]*+"|[\[\]]|[^\s\[\]"]++|"')
 

@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from floodmark_coordinator.readers.network import Sketch, check_size
-from floodmark_coordinator.readers.text import line_at
 from floodmark_coordinator.readers.wording import escaped
 from floodmark_node.errors import InputError
+from floodmark_node.io.text_files import line_at
 
 _BANNER = re.compile(r"\s*%+ ?MatrixMarket(.*)", re.IGNORECASE)
 _FIRST_ROW = re.compile(r"^[ \t]*[^%\s].*", re.MULTILINE)

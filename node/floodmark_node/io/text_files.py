@@ -11,9 +11,9 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
-from floodmark_coordinator.readers.limits import MAX_BYTES, MAX_LINES
-from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
+from floodmark_node.io.console import printable
+from floodmark_node.limits import MAX_BYTES, MAX_LINES
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -139,7 +139,7 @@ def _legacy(data: bytes, place: str) -> Text:
         page = _code_page(data)
         text = data.decode(page, "replace")
     example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[: 2**20])
-    result = f", which gives {quoted(example[0])}" if example else ""
+    result = f', which gives "{printable(example[0])}"' if example else ""
     advice = "If that is wrong, save it as UTF-8, or set encoding where a scenario names it."
     return Text(text, (f"{place}: this is not UTF-8, so it was read as {page}{result}. {advice}",))
 

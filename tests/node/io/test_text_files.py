@@ -4,8 +4,8 @@ import lzma
 
 import pytest
 
-from floodmark_coordinator.readers.text import decode, read_bytes, read_text
 from floodmark_node.errors import InputError
+from floodmark_node.io.text_files import decode, read_bytes, read_text
 
 TEXT = "Zürich,Genève\nBern,Chur\n"
 
