@@ -45,7 +45,7 @@ def ask(address: str, keys: Sequence[Key]) -> dict[str, Any]:
             if asker.problem:
                 raise InputError(f"{place} gave no status: {asker.problem}.")
             if transport.clock() > deadline:
-                raise BrokeOff(f"no coordinator answered at {place} within {_WAIT:.0f} s, and no node.")
+                raise BrokeOff(f"no node and no coordinator answered at {place} within {_WAIT:.0f} s.")
             transport.perform(asker, transport.clock())
             transport.wait(asker, deadline)
             if transport.dialers[ANYONE].rejections >= 3:

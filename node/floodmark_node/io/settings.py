@@ -36,7 +36,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         if not (self.coordinator or self.listen or self.join):
-            raise InputError("a node needs --coordinator ADDR, or --listen ADDR to run without one.")
+            raise InputError("a node needs --coordinator ADDR, or --listen ADDR or --join ADDR to run without one.")
         if self.degree is not None and not (isinstance(self.degree, int) and 2 <= self.degree <= _MOST_DEGREE):
             raise InputError(f"--degree is {self.degree!r:.40}. Give a whole number from 2 to {_MOST_DEGREE}.")
         for option, text in (("--name", self.name), ("--fleet", self.fleet)):
