@@ -3,25 +3,30 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from floodmark_coordinator.graphs import Graph
-from floodmark_coordinator.readers.contacts import heads_contacts, read_contacts
+from floodmark_coordinator.readers.contact_columns import heads_contacts, is_event_log
+from floodmark_coordinator.readers.contacts import read_contacts
+from floodmark_coordinator.readers.coordinates import heads_positions
 from floodmark_coordinator.readers.formats.edge_list import heads_edges
+from floodmark_coordinator.readers.formats.matrix import guess_matrix
 from floodmark_coordinator.readers.graph import graph_from_rows, graph_or_rows
 from floodmark_coordinator.readers.header import Score, above_figures
 from floodmark_coordinator.readers.limits import MAX_ROUNDS
+from floodmark_coordinator.readers.memory import within_memory
 from floodmark_coordinator.readers.network import Ints, Network, simple
-from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.positions import Positions, heads_positions, read_positions
+from floodmark_coordinator.readers.options import Duration, FileOptions
+from floodmark_coordinator.readers.positions import Positions, read_positions
 from floodmark_coordinator.readers.readings import heads_readings, read_series
 from floodmark_coordinator.readers.request import Request
 from floodmark_coordinator.readers.rows import Rows
+from floodmark_coordinator.readers.stamps import is_stamp
 from floodmark_coordinator.readers.table import TOP
-from floodmark_coordinator.readers.times import is_stamp
 from floodmark_coordinator.readers.trajectories import Trajectories, heads_trajectories, read_trajectories
 from floodmark_coordinator.readers.wording import counted, escaped, listed, quoted
 from floodmark_coordinator.scenario import Scenario, load_scenario
@@ -37,15 +42,17 @@ _View = Callable[[Rows], Iterator[str]]
 
 def describe(path: Path, plugins: Plugins = NO_PLUGINS) -> str:
     """Raises InputError for whatever a run would refuse."""
-    if path.suffix.lower() == ".toml":
-        lines = _scenario(load_scenario(path, plugins=plugins))
-    elif isinstance(found := graph_or_rows(path, FileOptions()), Network):
-        lines = _network(found)
-    elif any(re.match(r"\[topology\]|topology\.\w+$", row[0]) for row in found.cells[: 10 * TOP]):
-        lines = _scenario(load_scenario(path, plugins=plugins))
-    else:
-        lines = _table(found)
-    return "\n".join(map(escaped, [str(path), *lines]))
+    lines = None if path.suffix.lower() == ".toml" else within_memory(path, lambda: _data_file(path))
+    return "\n".join(map(escaped, [str(path), *(lines or _scenario(load_scenario(path, plugins=plugins)))]))
+
+
+def _data_file(path: Path) -> list[str] | None:
+    """None for a scenario that has another suffix."""
+    if isinstance(found := graph_or_rows(path, FileOptions()), Network):
+        return list(_network(found))
+    if any(re.match(r"\[topology\]|topology\.\w+$", row[0]) for row in found.cells[: 10 * TOP]):
+        return None
+    return list(_table(found))
 
 
 def _field(name: str, value: object) -> str:
@@ -156,12 +163,13 @@ def _as_trajectories(rows: Rows) -> Iterator[str]:
 def _as_timed_positions(rows: Rows) -> Iterator[str]:
     """Where each node has one row, the time may be no more than the date of a survey."""
     with suppress(InputError):
-        return _as_positions(rows)
+        if not is_stamp((positions := read_positions(rows, FileOptions())).names[0]):
+            return _places("positions", positions)
     return _as_trajectories(rows)
 
 
 def _as_contacts(rows: Rows) -> Iterator[str]:
-    contacts = read_contacts(rows, FileOptions(), window=1e300)
+    contacts = read_contacts(rows, FileOptions(), Duration("window", 1e300))
     yield _field("contacts", contacts.form)
     yield _field("nodes", f"{len(contacts.names)}: {listed(contacts.names)}")
     pairs = counted(len(simple(contacts.pairs)), "pair")
@@ -189,21 +197,57 @@ def _table(rows: Rows) -> Iterator[str]:
     ]
     for heads, show in headed:
         if any(map(heads, rows.cells[:TOP])):
-            yield from show(rows)
-            return
+            return _with_readings(rows, show) if show is _as_timed_positions else show(rows)
+    if guess_matrix(replace(rows, notices=[]), FileOptions()):
+        return _as_edges(rows)
+    if is_event_log(rows.cells):
+        return _as_contacts(rows)
+    widths = set(map(len, rows.cells[:TOP]))
+    for heads, show in headed:
+        if any(len(comment) in widths and heads(comment) for comment in rows.comments.values()):
+            with suppress(InputError):
+                return iter(list(show(rows)))
+    return _unheaded(rows)
+
+
+def _with_readings(rows: Rows, show: _View) -> Iterator[str]:
+    """A table of readings may also say where they were taken, or have empty columns for that."""
+    head = next(row for row in rows.cells[:TOP] if heads_trajectories(row))
+    if len(head) <= len(("time", "id", "x", "y")):
+        return show(rows)
+    views, errors = _views(rows, [show, _as_readings])
+    if not views:
+        raise errors[0]
+    return _several(views, "Its header fits more than one kind of table.")
+
+
+def _unheaded(rows: Rows) -> Iterator[str]:
     candidates = _candidates(rows)
     if len(candidates) == 1 and (candidates != [_as_readings] or above_figures(rows)[0] is not None):
-        yield from candidates[0](rows)
-        return
-    views = []
+        return candidates[0](rows)
+    views, errors = _views(rows, candidates)
+    if views:
+        return _several(views, "No header says what this table holds.")
+    if errors and above_figures(rows)[0] is not None:
+        raise errors[-1]
+    first = rows.cells[above_figures(rows)[1]]
+    summary = _field("table", f"{counted(len(rows.cells), 'row')}, with no header. Set columns to say which is which.")
+    return iter([summary, *(_field(f"column {i}", quoted(cell)) for i, cell in enumerate(first[:20], 1))])
+
+
+def _views(rows: Rows, candidates: list[_View]) -> tuple[list[list[str]], list[InputError]]:
+    views, errors = [], []
     for show in candidates:
-        with suppress(InputError):
+        try:
             views.append(list(show(rows)))
-    if not views:
-        yield _field("table", f"{counted(len(rows.cells), 'row')}, with no header. Set columns to say which is which.")
-        yield from (_field(f"column {i}", quoted(cell)) for i, cell in enumerate(rows.cells[0][:20], 1))
+        except InputError as error:
+            errors.append(error.with_traceback(None))
+    return views, errors
+
+
+def _several(views: list[list[str]], why: str) -> Iterator[str]:
     if len(views) > 1:
-        yield "  No header says what this table holds. The key that names it in a scenario decides:"
+        yield f"  {why} The key that names it in a scenario decides:"
     for view in views:
         yield from ["", *view] if len(views) > 1 else view
 

@@ -1,21 +1,25 @@
 """A graph file of any format, recognised by its content first and its name second."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
+from floodmark_coordinator.readers.foreign import refuse_other_formats
+from floodmark_coordinator.readers.formats import networkx_text
+from floodmark_coordinator.readers.formats.adjacency_list import read_adjacency_list
 from floodmark_coordinator.readers.formats.dot import read_dot
-from floodmark_coordinator.readers.formats.edge_list import read_adjacency_list, read_edge_list
+from floodmark_coordinator.readers.formats.edge_list import read_edge_list
 from floodmark_coordinator.readers.formats.gml import read_gml
+from floodmark_coordinator.readers.formats.matrix import guess_matrix, read_matrix, unbracketed
 from floodmark_coordinator.readers.formats.matrix_market import read_matrix_market
 from floodmark_coordinator.readers.formats.node_link import read_node_link
 from floodmark_coordinator.readers.formats.pajek import read_pajek
 from floodmark_coordinator.readers.formats.xml_graphs import read_xml
 from floodmark_coordinator.readers.network import Network
 from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.rows import Rows, split_rows, to_rows
-from floodmark_coordinator.readers.text import Text, decode, read_bytes
+from floodmark_coordinator.readers.rows import Rows, split_rows, text_or_rows
+from floodmark_coordinator.readers.text import Text
 from floodmark_coordinator.readers.wording import listed
-from floodmark_coordinator.readers.workbook import is_workbook
 from floodmark_node.errors import InputError
 
 _READERS = {
@@ -27,7 +31,7 @@ _READERS = {
     "matrix-market": ("Matrix Market", read_matrix_market),
     "dot": ("DOT", read_dot),
 }
-FORMATS = ("edges", "adjacency", *_READERS)
+FORMATS = ("edges", "adjacency", "matrix", *_READERS)
 
 _REMARKS = r"(?:\s++|[#%][^\n]*+|//[^\n]*+|/\*.*?\*/)*+"
 _OPENINGS = {
@@ -42,33 +46,65 @@ _OPENINGS = {
 # A file with one of these names and another content is damaged, and must not pass for an edge list.
 _SUFFIXES = {f".{name}": name for name in ("graphml", "gexf", "gml", "json", "dot")}
 _SUFFIXES |= {".gv": "dot", ".xml": "graphml", ".mtx": "matrix-market", ".adjlist": "adjacency"}
-_FOREIGN = re.compile(r"\s*(?:nodedef>|dl\s+n\s*=|\(tlp |p (?:edge|sp) \d|version https://git-lfs)", re.IGNORECASE)
+_FOREIGN = re.compile(
+    r"\s*(?:nodedef>|dl\s+n\s*=|\(tlp |p (?:edge|sp) \d|version https://git-lfs|>>(?:graph|sparse)6<<|LEDA\.GRAPH)",
+    re.IGNORECASE,
+)
 
 
 def read_graph(path: Path, options: FileOptions, format: str | None = None) -> Network:
     found = graph_or_rows(path, options, format)
-    return graph_from_rows(found, options, certain=format == "edges") if isinstance(found, Rows) else found
+    return graph_from_rows(found, options, format) if isinstance(found, Rows) else found
 
 
 def graph_or_rows(path: Path, options: FileOptions, format: str | None = None) -> Network | Rows:
     """The graph in a file whose format can hold nothing else. For a table, its rows."""
-    data, place = read_bytes(path), str(path)
-    if is_workbook(data) or options.sheet is not None:
-        rows = to_rows(data, place, options)
+    found, place = text_or_rows(path, options), str(path)
+    if isinstance(found, Rows):
+        return graph_from_rows(found, options, format) if format == "adjacency" else found
+    if not found.content.strip():
+        raise InputError(f"{place}: the file is empty. Check that it was saved or exported in full.")
+    doubts: list[str] = []
+    if format in (None, "matrix") and (array := unbracketed(found.content)):
+        rows = split_rows(Text(array), place, " ")
+        if format:
+            return rows
+        if matrix := guess_matrix(rows, options):
+            return matrix[0].finish(place, matrix[1])
+        doubts = [notice.replace('"edges"', '"json"') for notice in rows.notices]
+    format = format or _recognise(path, found.content[: 2**16])
+    if format in _READERS:
+        return _structured(Text(found.content, (*found.notices, *doubts)), place, format)
+    return _plain(found, place, options, format)
+
+
+def graph_from_rows(rows: Rows, options: FileOptions, format: str | None = None) -> Network:
+    certain = format is not None or bool(options.roles or options.names)
+    if format == "adjacency":
+        sketch, form = read_adjacency_list(rows, options), "adjacency list"
+    elif format == "matrix":
+        sketch, form = read_matrix(rows, options)
     else:
-        text = decode(data, place, options.encoding)
-        if not text.content.strip():
-            raise InputError(f"{place}: the file is empty. Check that it was saved or exported in full.")
-        format = format or _recognise(path, text.content[: 2**16])
-        if format in _READERS:
-            return _structured(text, place, format)
-        rows = split_rows(text, place, options.separator)
-    return read_adjacency_list(rows).finish(rows.place, "adjacency list") if format == "adjacency" else rows
-
-
-def graph_from_rows(rows: Rows, options: FileOptions, *, certain: bool = False) -> Network:
-    sketch, form = read_edge_list(rows, options, certain)
+        rows = replace(rows, notices=list(rows.notices))
+        sketch, form = (None if certain else guess_matrix(rows, options)) or read_edge_list(rows, options, certain)
     return sketch.finish(rows.place, form)
+
+
+def _plain(text: Text, place: str, options: FileOptions, format: str | None) -> Network | Rows:
+    refuse_other_formats(text.content, place)
+    by_networkx = networkx_text.is_adjacency_list(text.content)
+    if format in (None, "adjacency") and (sketch := networkx_text.read_multiline(text.content)):
+        sketch.notices += text.notices
+        return sketch.finish(place, "adjacency list, a line to each neighbour")
+    if not (options.roles or options.names) and options.separator in (None, " "):
+        networkx_text.refuse_spaced_names(text.content, place)
+    content, separator = networkx_text.without_attributes(text.content), options.separator
+    if separator in (None, " ", ",") and (tabbed := networkx_text.with_tuples_apart(content)):
+        content, separator = tabbed, "\t"
+    rows = split_rows(Text(content, text.notices), place, separator)
+    if format == "adjacency" or (by_networkx and format is None):
+        return read_adjacency_list(rows, options, by_networkx).finish(place, "adjacency list")
+    return rows
 
 
 def _recognise(path: Path, opening: str) -> str | None:

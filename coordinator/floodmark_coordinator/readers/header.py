@@ -1,18 +1,18 @@
 """Where a table starts: below any titles, its header, and its row of units."""
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
 
 from floodmark_coordinator.readers.cells import CLOCK, DATE, is_figure, is_gap, word
+from floodmark_coordinator.readers.footer import drop_totals, without_closing_lines
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
 from floodmark_coordinator.readers.rows import Row, Rows
 from floodmark_coordinator.readers.table import TOP, Table
-from floodmark_coordinator.readers.wording import listed, quoted
+from floodmark_coordinator.readers.wording import listed
 from floodmark_node.errors import InputError
-
-_TOTALS = ("total", "totals", "grandtotal", "sum", "average", "mean")
 
 # How sure a reader is that a row is its header: 0 for not at all.
 Score = Callable[[Row], int]
@@ -25,11 +25,12 @@ def make_table(
 
     `guess` returns the header's row, if any, and the first row of data.
     """
-    header, start = _locate(rows, options, score, guess)
+    rows = without_closing_lines(rows)
+    header_line, header, start = _locate(rows, options, score, guess)
     cells, lines = rows.cells[start:], rows.lines[start:]
     if header and header in cells:
         # Logs that were joined end to end repeat their header.
-        lines = [line for line, row in zip(lines, cells, strict=True) if row != header]
+        lines = array("i", (line for line, row in zip(lines, cells, strict=True) if row != header))
         cells = [row for row in cells if row != header]
     if not cells:
         raise InputError(f"{rows.place}: there are no rows of data. If the first row is data, set header = false.")
@@ -40,26 +41,27 @@ def make_table(
     width = len(header) or usual
     if width * len(cells) > MAX_CELLS:
         raise InputError(f"{rows.place}: it has more than {MAX_CELLS:,} cells, which is the limit. Use a part of it.")
-    table = Table(rows.place, cells, lines, rows.separator, rows.caption, list(rows.notices), header, width, options)
+    table = Table(rows.place, cells, lines, rows.separator, {}, list(rows.notices), header, width, options, header_line)
     if options.names and width > max(map(len, cells)):
         raise table.refusal(f"columns lists {width} names, but the file has {usual} columns. Give one name each.")
     if header:
-        _drop_totals(table)
+        drop_totals(table)
     return table
 
 
 def _locate(
     rows: Rows, options: FileOptions, score: Score, guess: Callable[[Rows], tuple[int | None, int]]
-) -> tuple[Row, int]:
+) -> tuple[int, Row, int]:
+    """The header's line and cells, and the first row of data."""
     if options.header == 0:
-        return (), 0
+        return 0, (), 0
     if options.header is not None:
-        if options.header == rows.caption[0]:
-            return rows.caption[1], 0
+        if options.header in rows.comments:
+            return options.header, rows.comments[options.header], 0
         if options.header not in rows.lines:
             raise InputError(f"{rows.place}: header is {options.header}, but that line holds no row. Count from 1.")
         at = rows.lines.index(options.header)
-        return rows.cells[at], at + 1
+        return options.header, rows.cells[at], at + 1
     wanted = {word(name) for name in options.roles.values() if isinstance(name, str)}
     scores = [
         (bool(wanted) and wanted <= set(map(word, row)), points, sum(map(bool, row)))
@@ -68,15 +70,15 @@ def _locate(
     ]
     if any(max(scores)[:2]):
         at = scores.index(max(scores))
-        return rows.cells[at], at + 1
+        return rows.lines[at], rows.cells[at], at + 1
     found, start = guess(rows)
-    if (
-        found is None
-        and len(rows.caption[1]) == len(rows.cells[min(start, len(rows.cells) - 1)])
-        and score(rows.caption[1])
-    ):
-        return rows.caption[1], start
-    return () if found is None else rows.cells[found], start
+    if found is not None:
+        return rows.lines[found], rows.cells[found], start
+    width = len(rows.cells[min(start, len(rows.cells) - 1)])
+    for line, comment in reversed(rows.comments.items()):
+        if len(comment) == width and (score(comment) or (wanted and wanted <= set(map(word, comment)))):
+            return line, comment, start
+    return 0, (), start
 
 
 def above_figures(rows: Rows) -> tuple[int | None, int]:
@@ -103,20 +105,15 @@ def drop_units(table: Table, columns: Sequence[int], timed: bool = False) -> Non
         first = table.cells[0]
         needed = [first[i] for i in columns if i < len(first)]
         is_data = any(map(is_figure, first)) or any(re.match(r"\W?\d", cell) for cell in needed)
+        # A unit may start with a digit, as 1/s does, but then it still has no time beside it.
+        if timed and needed and not any(map(str.isdigit, needed[0])) and not any(map(is_figure, first)):
+            is_data = is_data and not all(re.match(r"\D|1/|$", cell) for cell in needed)
         # A row of gaps is data, unless it has only the dashes that stand for "no unit", and so not even a time.
-        blank = all(map(is_gap, first)) and not (timed and "-" in first)
+        blank = all(map(is_gap, first)) and not (timed and not {"-", "--", "–", "—"}.isdisjoint(first))
         if is_data or not table.header or len(table.cells) == 1 or blank:
             return
         table.notices.append(f"{table.place}: line {table.lines[0]}: took {listed(first, 4)} for units, not data.")
         del table.cells[0], table.lines[0]
-
-
-def _drop_totals(table: Table) -> None:
-    while len(table.cells) > 1 and word(name := table.cells[-1][0]) in _TOTALS:
-        if sum(name in row for row in table.cells) > 1:
-            return
-        table.notices.append(f"{table.place}: line {table.lines[-1]}: took {quoted(name)} for a summary, not data.")
-        del table.cells[-1], table.lines[-1]
 
 
 def _align(header: Row, cells: list[Row]) -> tuple[Row, list[Row]]:

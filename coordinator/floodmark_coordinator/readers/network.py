@@ -26,6 +26,7 @@ class Network:
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     form: str = ""  # how the file was understood, for a person
+    geographic: bool = False  # whether the positions are (longitude, latitude)
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Sketch:
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     directed: bool = False
     notices: list[str] = field(default_factory=list)
+    in_degrees: set[str] = field(default_factory=set)  # the nodes whose position is (longitude, latitude)
 
     def link(self, source: str, target: str) -> None:
         self.sources.append(source)
@@ -57,7 +59,8 @@ class Sketch:
         notices = self.notices + ([f"{place}: {', '.join(changes)}."] if changes else [])
         notices += spelling_notices(place, names)
         labels = {name: label for name, label in self.labels.items() if label and label != name}
-        return Network(names, edges, labels, self.positions, tuple(notices), form)
+        geographic = bool(self.positions) and self.in_degrees == self.positions.keys()
+        return Network(names, edges, labels, self.positions, tuple(notices), form, geographic)
 
 
 def spelling_notices(place: str, names: Sequence[str]) -> list[str]:

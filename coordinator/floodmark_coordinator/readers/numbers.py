@@ -3,18 +3,22 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from floodmark_coordinator.readers.cells import is_gap
-from floodmark_coordinator.readers.table import Table
+from floodmark_coordinator.readers.cells import is_fraction, is_gap
+from floodmark_coordinator.readers.table import TOP, Table
 from floodmark_coordinator.readers.wording import quoted
+from floodmark_node.errors import InputError
 from floodmark_node.limits import MAX_READING
 
 Floats = NDArray[np.float64]
 
+# How many cells' values are kept for when they come again.
+REMEMBERED = 2**16
 _OTHER = {".": ",", ",": "."}
 # By decimal mark: a number whose thousands are grouped.
 _GROUPED = {
@@ -23,54 +27,83 @@ _GROUPED = {
 }
 
 
-def read_numbers(table: Table, columns: Sequence[int], *, gaps: bool) -> Floats:
-    """The columns side by side, with NaN for a gap. They share one decimal mark."""
+def read_numbers(
+    table: Table,
+    columns: Sequence[int],
+    *,
+    gaps: bool,
+    exact: bool = True,
+    bare: Callable[[str], str] = str,
+    advice: Callable[[str], str] = lambda cell: "Correct it, or set columns if this is the wrong column.",
+) -> Floats:
+    """The columns side by side, with NaN for a gap. They share one decimal mark, which may be a guess unless `exact`.
+
+    `bare` takes from a cell what is no part of its number. `advice` is the way out for a cell that has none.
+    """
     cells = [row[i] if i < len(row) else "" for row in table.cells for i in columns]
 
-    def refuse(cell: str, message: str) -> Exception:
+    def about(cell: str, message: str) -> str:
         row, column = divmod(cells.index(cell), len(columns))
-        return table.error(row, f"{table.title(columns[column])} has {quoted(cell)}, {message}")
+        return f"{table.place}: line {table.lines[row]}: {table.title(columns[column])} has {quoted(cell)}, {message}"
 
-    spellings = dict.fromkeys(cells)
     decimal = table.options.decimal
     if decimal is None:
-        decimal, doubt = _decimal_mark([_tidy(cell) for cell in spellings], table.separator)
-        if doubt is not None:
-            mark = "comma" if decimal == "," else "point"
-            raise refuse(
-                list(spellings)[doubt], f'whose {mark} may mark decimals or thousands. Set decimal = "." or ",".'
-            )
-    values = {}
-    for cell in spellings:
+        tidy = lru_cache(REMEMBERED)(lambda cell: _tidy(bare(cell)))
+        decimal, doubtful = _decimal_mark(cells, tidy)
+        # Between any other separators, a point is a decimal point.
+        if doubtful is not None and exact and (decimal == "," or table.separator == ";"):
+            _settle(table, decimal, about(doubtful, ""), {tidy(cell) for cell in cells})
+
+    @lru_cache(REMEMBERED)
+    def value(cell: str) -> float:
         try:
-            value = _number(cell, decimal)
+            number = _number(bare(cell), decimal)
         except ValueError:
-            if not is_gap(cell):
+            if not is_gap(bare(cell)):
+                mixed = _OTHER[decimal] in cell and re.fullmatch(r"[-+\d.,\s]+", bare(cell))
                 marks = f' with "{decimal}" as its decimal mark. Correct it, or set decimal.'
-                mixed = _OTHER[decimal] in cell and not re.search("[a-zA-Z]", cell)
-                raise refuse(
-                    cell, f"which is not a number{marks if mixed else '. Correct it, or remove it.'}"
+                raise InputError(
+                    about(cell, f"which is not a number{marks if mixed else f'. {advice(cell)}'}")
                 ) from None
-            value = math.nan
-        if abs(value) > MAX_READING:
-            raise refuse(cell, f"which is beyond ±{MAX_READING:g}. Correct it, or remove it.")
-        if not gaps and math.isnan(value):
-            raise refuse(cell, "where a number is needed. Fill it in, or remove the line.")
-        values[cell] = value + 0.0
-    return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells)).reshape(len(table.cells), len(columns))
+            number = math.nan
+        if abs(number) > MAX_READING:
+            raise InputError(about(cell, f"which is beyond ±{MAX_READING:g}. {advice(cell)}"))
+        if not gaps and math.isnan(number):
+            raise InputError(about(cell, "where a number is needed. Fill it in, or remove the line."))
+        return number + 0.0
+
+    return np.fromiter(map(value, cells), np.float64, len(cells)).reshape(len(table.cells), len(columns))
 
 
-def _decimal_mark(cells: Sequence[str], separator: str) -> tuple[str, int | None]:
+def _decimal_mark(cells: Sequence[str], tidy: Callable[[str], str]) -> tuple[str, str | None]:
     """The decimal mark that the cells show. Where they leave it open, also the first cell that depends on it."""
-    marked = {mark: [i for i, cell in enumerate(cells) if mark in cell and not is_gap(cell)] for mark in ".,"}
+    undecided: dict[str, str] = {}
+    grouping = None
     for mark in ".,":
-        if any(not _GROUPED[_OTHER[mark]].fullmatch(cells[i]) for i in marked[mark]):
-            return mark, None
-    # Only the likes of 1,234 and 1.234 are left. Semicolons are what spreadsheets use beside decimal commas.
-    if marked[","]:
-        return ",", None if separator == ";" and not marked["."] else marked[","][0]
-    small = any(re.fullmatch(r"-?[1-9]\d{0,2}", cell) for cell in cells)
-    return ".", marked["."][0] if marked["."] and separator == ";" and small else None
+        for cell in cells:
+            if (mark in cell or not cell.isascii()) and mark in (number := tidy(cell)) and not is_gap(number):
+                if not _GROUPED[_OTHER[mark]].fullmatch(number):
+                    return mark, None
+                undecided.setdefault(mark, cell)
+                grouping = mark if number.count(mark) > 1 else grouping
+    # Only the likes of 1,234 and 1.234 are left, unless one has two groups.
+    if grouping:
+        return _OTHER[grouping], None
+    return (",", undecided[","]) if "," in undecided else (".", undecided.get("."))
+
+
+def _settle(table: Table, mark: str, opening: str, numbers: set[str]) -> None:
+    """Every number with this mark has three digits after it. Semicolons are what go with decimal commas."""
+    name = "comma" if mark == "," else "point"
+    small = any(re.fullmatch(r"-?[1-9]\d{0,2}", number) for number in numbers)
+    if table.separator != ";" or (small if mark == "." else any("." in number for number in numbers)):
+        raise InputError(f'{opening}whose {name} may mark decimals or thousands. Set decimal = "." or ",".')
+    others = (cell for row in table.cells[: 10 * TOP] for cell in row if mark in cell and is_fraction(cell))
+    if all(map(_GROUPED[_OTHER[mark]].fullmatch, others)):
+        table.notices.append(
+            f"{opening}whose {name} was taken for a decimal mark, though every one has three digits after it. "
+            f'If it marks thousands, set decimal = "{_OTHER[mark]}". If not, set decimal = "{mark}".'
+        )
 
 
 def _tidy(cell: str) -> str:

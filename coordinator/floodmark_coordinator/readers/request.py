@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from floodmark_coordinator.readers.cells import without_unit
+from floodmark_coordinator.readers.options import Duration
 
 
 @dataclass(frozen=True)
@@ -14,8 +15,9 @@ class Request:
 
     nodes: Collection[str] = ()  # none where a file is inspected by itself
     name: str = ""  # of the signal, and perhaps of its column in a long table
-    step: float | None = None
+    step: Duration | None = None
     held: bool = False  # whether the scenario says how many rounds a row lasts
+    expects_gaps: bool = False  # whether it says what a gap means
 
     def node(self, cell: str) -> str | None:
         """The node that a cell names. Letter case and a unit are passed over where that leaves no doubt."""

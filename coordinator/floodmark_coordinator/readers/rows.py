@@ -2,11 +2,14 @@
 
 import csv
 import re
+from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, MutableSequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from pathlib import Path
 
+from floodmark_coordinator.readers.foreign import refuse_other_formats
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
 from floodmark_coordinator.readers.text import Text, decode, read_bytes
@@ -20,6 +23,9 @@ _COMMENT = ("#", "%", "//")
 # Commas come last, since they may be decimal commas.
 _SEPARATORS = "\t;|,"
 _SAMPLE = 200
+_COMMENTS_KEPT = 100
+# Names, times and rounded readings come round again, so rows share their cells. This many are remembered at a time.
+_CELLS_SHARED = 2**18
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 # What networkx writes after an edge, and a remark at the end of a line.
@@ -33,9 +39,9 @@ class Rows:
 
     place: str
     cells: list[Row]
-    lines: list[int]
+    lines: MutableSequence[int]
     separator: str = ""  # " " for any run of blanks, and "" in a workbook
-    caption: tuple[int, Row] = (0, ())  # the last comment above the rows, which may be their header
+    comments: dict[int, Row] = field(default_factory=dict)  # by line: those above the rows, one of which may head them
     notices: list[str] = field(default_factory=list)
 
     def error(self, row: int, message: str) -> InputError:
@@ -43,39 +49,45 @@ class Rows:
 
 
 def read_rows(path: Path, options: FileOptions) -> Rows:
-    return to_rows(read_bytes(path), str(path), options)
+    found = text_or_rows(path, options)
+    if isinstance(found, Rows):
+        return found
+    refuse_other_formats(found.content, str(path))
+    return split_rows(found, str(path), options.separator)
 
 
-def to_rows(data: bytes, place: str, options: FileOptions) -> Rows:
+def text_or_rows(path: Path, options: FileOptions) -> Text | Rows:
+    """A file's text, or a workbook's rows."""
+    data, place = read_bytes(path), str(path)
     if is_workbook(data):
         sheet = read_sheet(data, place, options.sheet)
         return Rows(sheet.place, list(sheet.rows.values()), list(sheet.rows), notices=sheet.notices)
     if options.sheet is not None:
         raise InputError(f"{place}: sheet is set, but this is not an .xlsx workbook. Remove sheet.")
-    return split_rows(decode(data, place, options.encoding), place, options.separator)
+    return decode(data, place, options.encoding)
 
 
 def split_rows(text: Text, place: str, separator: str | None = None) -> Rows:
-    lines = text.content.split("\n")
-    if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
-        separator, lines[0] = separator or hint[1], ""
-    sample = _sample(lines)
+    if hint := re.match(r'"?sep=(.)"?[^\S\n]*(?:\n|$)', text.content, re.IGNORECASE):
+        separator = separator or hint[1]
+    sample = _sample(islice(_lines(text.content), bool(hint), None))
     separator = separator or _separator(sample)
     padding = 2 * text.content.count("  ") if separator == " " else 0
     if text.content.count(separator) - padding > MAX_CELLS:
         raise InputError(f"{place}: it has more than {MAX_CELLS:,} cells, which is the limit. Use a part of it.")
-    rows = Rows(place, [], [], separator, notices=list(text.notices))
+    rows = Rows(place, [], array("i"), separator, notices=list(text.notices))
     width = _spaced_width(sample)
-    doubtful = []
-    numbered = enumerate(lines, 1)
+    doubtful: list[tuple[int, str]] = []
+    shared: dict[str, str] = {}
+    numbered = islice(enumerate(_lines(text.content), 1), bool(hint), None)
     for number, line in numbered:
         bare = line.strip()
         if bare.startswith(_COMMENT) and not bare.startswith(f"#{separator}" if separator != " " else "\n"):
             remark = bare.lstrip("#%/")
             if not rows.cells and remark:
-                rows.caption = number, tuple(c.strip(' "') for c in remark.split(separator.strip() or None))
+                _keep_comment(rows, number, remark)
             elif remark[:1].isalnum() and separator in remark:
-                doubtful.append(number)
+                doubtful.append((number, line))
             continue
         if separator == " " or (separator == "\t" and "\t" not in line and len(line.split()) == width):
             cells = _spaced(line, width)
@@ -84,19 +96,43 @@ def split_rows(text: Text, place: str, separator: str | None = None) -> Rows:
         else:
             cells = tuple(map(str.strip, line.split(separator)))
         if any(cells):
-            rows.cells.append(cells)
+            if len(shared) > _CELLS_SHARED:
+                shared.clear()
+            rows.cells.append(tuple(map(shared.setdefault, cells, cells)))
             rows.lines.append(number)
     if doubtful:
         rows.notices.append(
-            f"{place}: line {doubtful[0]}: took {counted(len(doubtful), 'line')} like "
-            f"{quoted(lines[doubtful[0] - 1])} for comments. If a name starts that way, put it in quotes."
+            f"{place}: line {doubtful[0][0]}: took {counted(len(doubtful), 'line')} like "
+            f"{quoted(doubtful[0][1])} for comments. If a name starts that way, put it in quotes."
         )
     if not rows.cells:
         raise InputError(f"{place}: the file has no rows. Check that it was saved or exported in full.")
     return rows
 
 
-def _sample(lines: list[str]) -> list[str]:
+def _lines(content: str) -> Iterator[str]:
+    """A megabyte at a time: a list of all the lines would take three times the file's size."""
+
+    def pieces() -> Iterator[list[str]]:
+        start = 0
+        while (end := content.find("\n", start + 2**20)) >= 0:
+            yield content[start:end].split("\n")
+            start = end + 1
+        yield content[start:].split("\n")
+
+    return chain.from_iterable(pieces())
+
+
+def _keep_comment(rows: Rows, number: int, remark: str) -> None:
+    # People write "# Columns: id, lat, lon", whatever separates the cells below.
+    remark = re.sub(r"^\s*(?:columns?|fields|format|header):", "", remark, flags=re.IGNORECASE)
+    mark = rows.separator if rows.separator.strip() and rows.separator in remark else "," if "," in remark else None
+    rows.comments[number] = tuple(cell.strip(' "\t') for cell in remark.split(mark))
+    if len(rows.comments) > _COMMENTS_KEPT:
+        del rows.comments[next(iter(rows.comments))]
+
+
+def _sample(lines: Iterator[str]) -> list[str]:
     sample = []
     for line in lines:
         if (bare := line.strip()) and not bare.startswith(_COMMENT):

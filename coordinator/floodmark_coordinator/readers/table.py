@@ -11,6 +11,8 @@ from floodmark_node.errors import InputError
 
 # How far down a header is looked for. Loggers put a few dozen lines of settings above it.
 TOP = 100
+# Fewer rows than this can look like anything.
+TELLING = 20
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
 
 
@@ -21,6 +23,7 @@ class Table(Rows):
     header: Row = ()
     width: int = 0
     options: FileOptions = field(default_factory=FileOptions)
+    header_line: int = 0
 
     def column(self, index: int) -> list[str]:
         return [row[index] if index < len(row) else "" for row in self.cells]
@@ -34,15 +37,19 @@ class Table(Rows):
         if wanted is None:
             heads = [None if i in taken else word(head) for i, head in enumerate(self.header)]
             return next((heads.index(each) for each in words if each in heads), None)
+        return self.named(wanted, f"columns has {role} = {wanted if isinstance(wanted, int) else quoted(wanted)}")
+
+    def named(self, wanted: str | int, setting: str) -> int:
+        """The column with this name, or this number from 1. `setting` says which key asks for it."""
         if isinstance(wanted, int):
-            if wanted > self.width:
-                raise self.refusal(f"columns has {role} = {wanted}, but there are {self.width} columns. Count from 1.")
+            if not 0 < wanted <= self.width:
+                raise self.refusal(f"{setting}, but there are {self.width} columns. Count from 1.")
             return wanted - 1
         for form in (str, str.casefold, word):
             if form(wanted) in (heads := list(map(form, self.header))):
                 return heads.index(form(wanted))
         known = f"Use one of {listed(self.header, 20)}" if self.header else "There is no header, so give its number"
-        raise self.refusal(f"columns has {role} = {quoted(wanted)}, but no column has that name. {known}.")
+        raise self.refusal(f"{setting}, but no column has that name. {known}.")
 
     def fill(self, found: Mapping[str, int | None], taken: Collection[int] = (), warn: bool = True) -> list[int]:
         """A column for each role: those that were not found take the free columns in order."""
@@ -99,4 +106,5 @@ class Table(Rows):
 
     def form(self) -> str:
         parted = f"separated by {_SEPARATORS.get(self.separator, quoted(self.separator))}"
-        return f"{parted if self.separator else 'in a workbook'}, {'with a' if self.header else 'no'} header"
+        headed = f"{'with a' if self.header else 'no'} header{f' on line {self.header_line}' * (self.header_line > 1)}"
+        return f"{parted if self.separator else 'in a workbook'}, {headed}"

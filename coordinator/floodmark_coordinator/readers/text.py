@@ -27,6 +27,10 @@ _NOT_TEXT = (
     (b"\xd0\xcf\x11\xe0", "an old Excel workbook, or one with a password. Save it as .xlsx or CSV"),
     (b"PK\x03\x04", "a zip archive. Unpack it, and name the file inside"),
     (b"SQLite format 3", "a database. Export it as CSV"),
+    (b"\x93NUMPY", "a numpy array. Write it with numpy.savetxt"),
+    (b"MATLAB 5.0 MAT-file", "a MAT-file. Write it with writematrix"),
+    (b"\x89HDF", "an HDF5 or NetCDF file. Export it as CSV"),
+    (b"PAR1\x15", "a Parquet file. Export it as CSV"),
     (b"%PDF", "a PDF document. Export the data as text"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]

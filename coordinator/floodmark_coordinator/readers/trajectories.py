@@ -7,23 +7,24 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.readers.cells import word
+from floodmark_coordinator.readers.coordinates import Axes, find_coordinates, heads_positions, read_points
+from floodmark_coordinator.readers.footer import drop_footer
 from floodmark_coordinator.readers.header import above_figures, drop_units, make_table
 from floodmark_coordinator.readers.network import ordered, spelling_notices
 from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.positions import find_coordinates, heads_positions, read_points
 from floodmark_coordinator.readers.readings import NODE_WORDS
 from floodmark_coordinator.readers.request import Request
-from floodmark_coordinator.readers.resampling import latest, row_numbers
+from floodmark_coordinator.readers.resampling import doubt_gaps, latest, row_numbers
 from floodmark_coordinator.readers.rows import Row, Rows
-from floodmark_coordinator.readers.table import Table
-from floodmark_coordinator.readers.times import CLOCK_WORDS, COUNTER_WORDS, is_stamp, read_times, time_columns
+from floodmark_coordinator.readers.stamps import is_stamp
+from floodmark_coordinator.readers.table import TELLING, Table
+from floodmark_coordinator.readers.time_column import prefer_stamps
+from floodmark_coordinator.readers.times import CLOCK_WORDS, COUNTER_WORDS, read_times, time_columns
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 
 _COUNTER_WORDS = (*COUNTER_WORDS, "frame", "frameid", "timestep")
 _MOVERS = ("robot", "vehicle", "drone", "uav", "car", "taxi", "bus", "person", "pedestrian", "animal", "tag", "track")
 _ID_WORDS = ("id", *NODE_WORDS, *(noun + suffix for noun in _MOVERS for suffix in ("", "id", "name")), "label")
-# Fewer rows than this can look like anything.
-_TELLING = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Trajectories:
     rows: Ints
     nodes: Ints
     points: Floats  # (x, y), or (longitude, latitude)
-    geographic: bool
+    axes: Axes
     notices: tuple[str, ...]
     form: str
 
@@ -58,13 +59,17 @@ def read_trajectories(rows: Rows, options: FileOptions, request: Request) -> Tra
     by_order = time is None and node is None
     # The time comes first among the columns that no name settles, and its date may stand apart from its time of day.
     first = table.fill({"time": time, "id": node, "x": x, "y": y}, warn=False)[0]
-    time, node, x, y = table.fill({"time": time, "id": node, "x": x, "y": y}, set(time_columns(table, first)) - {first})
+    stamped = prefer_stamps(table, first, request.step, {node, x, y}, wide=False)
+    spent = {first, *time_columns(table, stamped)} - {stamped}
+    time, node, x, y = table.fill({"time": time if stamped == first else stamped, "id": node, "x": x, "y": y}, spent)
     drop_units(table, [time, x, y], timed=True)
+    drop_footer(table, [time, x, y], time)
     table.require_even(max(*time_columns(table, time), node, x, y))
     cells = table.names(node)
     if by_order:
         _refuse_odd_names(table, cells)
-    times, points = read_times(table, time), read_points(table, x, y, geographic, gaps=True)
+    times = read_times(table, time, request.step)
+    points, axes = read_points(table, x, y, geographic, gaps=True)
     filled = np.flatnonzero(~np.isnan(points).any(axis=1))
     if not len(filled):
         raise table.refusal("there is not one position in it. Check that columns names the right ones.")
@@ -77,12 +82,10 @@ def read_trajectories(rows: Rows, options: FileOptions, request: Request) -> Tra
         _doubt_zeros(table, filled, points[filled])
     numbers = row_numbers(table, request, times)
     kept = latest(table, numbers, times, names, filled, nodes, points[filled], "position")
-    form = (
-        f"times in {' and '.join(map(table.title, times.columns))}, nodes in {table.title(node)}, "
-        f"places in {table.title(x)} and {table.title(y)}, {table.form()}"
-    )
+    doubt_gaps(table, request, times, numbers, filled, "position")
+    form = f"{times.form(table)}, nodes in {table.title(node)}, places in {axes.titles}, {table.form()}"
     entries = numbers[filled[kept]], nodes[kept], points[filled[kept]]
-    return Trajectories(table.place, names, int(numbers.max()) + 1, *entries, geographic, tuple(table.notices), form)
+    return Trajectories(table.place, names, int(numbers.max()) + 1, *entries, axes, tuple(table.notices), form)
 
 
 def _names(table: Table, cells: list[str], filled: Ints) -> tuple[str, ...]:
@@ -110,7 +113,7 @@ def _refuse_odd_names(table: Table, cells: list[str]) -> None:
 
 def _doubt_order(table: Table, times: Floats, nodes: Ints, points: Floats, column: int) -> None:
     """Times and ids may both be whole numbers. Taken the wrong way round, they make the nodes leap about."""
-    if len(nodes) >= _TELLING and all(re.fullmatch(r"\d+", cell) for cell in set(table.column(column))):
+    if len(nodes) >= TELLING and all(re.fullmatch(r"\d+", cell) for cell in set(table.column(column))):
         as_read, swapped = _usual_step(nodes, times, points), _usual_step(times, nodes, points)
         if 3 * swapped < as_read:
             table.notices.append(

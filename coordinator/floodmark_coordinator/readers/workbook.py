@@ -37,7 +37,7 @@ def read_sheet(data: bytes, place: str, wanted: str | int | None) -> Sheet:
             sheet = _choose(book.worksheets, place, wanted)
             place = f"{place}, sheet {quoted(sheet.title)}"
             rows = _rows(sheet, place)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         # openpyxl has no error of its own: damage surfaces as whatever its zip, XML or number parser raises.

@@ -4,12 +4,20 @@ import codecs
 import unicodedata
 from pathlib import Path
 
-from floodmark_coordinator.readers.options import FileOptions
+from floodmark_coordinator.readers.options import TIME_UNITS, FileOptions
 from floodmark_coordinator.readers.wording import escaped, quoted
-from floodmark_coordinator.scenario.section import Section
+from floodmark_coordinator.scenario.section import Section, is_number
 from floodmark_node.spelling import nearest
 
 OPTION_KEYS = ("columns", "header", "separator", "decimal", "encoding", "sheet", "date_format")
+_UNIT_ALIASES = {
+    "µs": "us",
+    "μs": "us",
+    "seconds": "s",
+    "milliseconds": "ms",
+    "microseconds": "us",
+    "nanoseconds": "ns",
+}
 
 
 def find_file(section: Section, key: str, base: Path) -> Path:
@@ -62,7 +70,28 @@ def parse_options(section: Section, roles: tuple[str, ...]) -> FileOptions:
         date_format=section.text("date_format") if "date_format" in section else None,
         names=names,
         roles=chosen,
+        time_unit=section.choice("time_unit", list(TIME_UNITS), _UNIT_ALIASES) if "time_unit" in section else None,
+        gaps=_cells(section, "gaps", 'a list of what means no reading, such as ["mq", -9999]')
+        if "gaps" in section
+        else None,
+        where=_where(section.section("where")),
     )
+
+
+def _where(section: Section) -> dict[str, tuple[str | float, ...]]:
+    wanted = "the text or the number to keep in that column, or a list of them"
+    where = {column: _cells(section, column, wanted) for column in section.table}
+    for column in (column for column, values in where.items() if not values):
+        raise section.wrong(column, wanted)
+    return where
+
+
+def _cells(section: Section, key: str, wanted: str) -> tuple[str | float, ...]:
+    value = section.table[key]
+    values = [str(item).lower() if type(item) is bool else item for item in (value if type(value) is list else [value])]
+    if not all(isinstance(item, str) or is_number(item) for item in values):
+        raise section.wrong(key, wanted)
+    return tuple(unicodedata.normalize("NFC", item) if isinstance(item, str) else item for item in values)
 
 
 def _name_or_number(section: Section, key: str) -> str | int:

@@ -79,6 +79,7 @@ def parse_scenario(
         has_faults=any(event.faults for event in script.events.values()),
         labels=topology.network.labels,
         positions=topology.network.positions,
+        geographic=topology.network.geographic,
         moves=topology.motion.moves if topology.motion else None,
         graph_origin=topology.network.form,
         churn=churn.summary() if churn else "",

@@ -82,6 +82,7 @@ class Scenario:
     retain_rows: int | None = None  # free clock only: about how many rows the log keeps
     labels: Mapping[str, str] = field(default_factory=dict)  # for display only
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # (x, y), or (longitude, latitude)
+    geographic: bool = False  # whether positions and moves are longitudes and latitudes
     moves: Callable[[], Iterator[Places]] | None = None  # in order from round 0, like `epochs`
     graph_origin: str = ""  # where the graph comes from, in a few words for a person
     churn: str = ""  # what `[churn]` does, likewise

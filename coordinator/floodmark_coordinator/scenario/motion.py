@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from floodmark_coordinator.array_types import Ints
+from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.readers.limits import MAX_NODES, MAX_ROUNDS
 from floodmark_coordinator.readers.network import Network, check_size
-from floodmark_coordinator.readers.positions import by_name, edges_within, radius_notices
+from floodmark_coordinator.readers.positions import by_name, edges_within
 from floodmark_coordinator.readers.request import Request
 from floodmark_coordinator.readers.rows import read_rows
 from floodmark_coordinator.readers.trajectories import Trajectories, read_trajectories
@@ -24,6 +24,8 @@ from floodmark_coordinator.scenario.waypoints import waypoints
 
 # Waypoints gather the nodes towards the middle, which gives this many times the edges of an even spread.
 _CROWDING = 1.5
+# So many nodes are enough to tell what share of all pairs a radius links.
+_JUDGED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,22 +55,34 @@ def parse_trajectories(section: Section, path: Path) -> tuple[Network, Motion, i
     """Also returns how many rounds the file lasts."""
     radius, hold = section.number("radius", least=0), section.whole("hold", 1, MAX_ROUNDS, 1)
     missing = section.choice("missing", MISSING)
-    request = Request(step=section.duration("step") if "step" in section else None, held=hold > 1)
+    step = section.duration("step") if "step" in section else None
+    request = Request(step=step, held=hold > 1, expects_gaps="missing" in section)
     options = parse_options(section, ("time", "id", "x", "y", "latitude", "longitude"))
     found = read_trajectories(read_rows(path, options), options, request)
     if (rounds := found.length * hold) > MAX_ROUNDS:
         raise section.error(f"{path} lasts {rounds:,} rounds, and the limit is {MAX_ROUNDS:,}. Lower hold.")
     stays = Stays.of(found, hold, missing)
-    motion = Motion(found.place, stays.moves, radius, found.geographic, stays)
-    notices = found.notices + radius_notices(found.place, found.geographic)
+    motion = Motion(found.place, stays.moves, radius, found.axes.geographic, stays)
+    starts = found.points[np.unique(found.nodes, return_index=True)[1]]
+    notices = found.notices + _radius_notices(found, starts, radius)
     network = Network(
         found.names,
         motion.edges(next(stays.moves())),
-        positions=by_name(found.names, found.points[np.unique(found.nodes, return_index=True)[1]]),
+        positions=by_name(found.names, starts),
         notices=notices if "missing" in section else notices + _ending_early(found),
         form=f"trajectories, {found.form}; {found.summary()}",
+        geographic=found.axes.geographic,
     )
     return network, motion, rounds
+
+
+def _radius_notices(found: Trajectories, starts: Floats, radius: float) -> tuple[str, ...]:
+    """Judged by the nodes' first positions, and by the corners of the area that they ever cover."""
+    (left, bottom), (right, top) = found.points.min(axis=0), found.points.max(axis=0)
+    corners, some = np.array([(left, bottom), (left, top), (right, bottom), (right, top)]), starts[:_JUDGED]
+    across, among = (len(edges_within(found.place, each, radius, found.axes.geographic)) for each in (corners, some))
+    always = across == math.comb(len(corners), 2) and among == math.comb(len(some), 2)
+    return found.axes.notices(found.points, radius, len(some), among, always)
 
 
 def _ending_early(found: Trajectories) -> tuple[str, ...]:

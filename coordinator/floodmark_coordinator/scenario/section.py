@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from floodmark_coordinator.readers.options import Duration
 from floodmark_coordinator.readers.wording import escaped, quoted
 from floodmark_node.errors import InputError
 from floodmark_node.limits import MAX_NAME, MAX_READING
@@ -60,13 +61,13 @@ class Section:
             raise self.wrong(key, wanted if least > -MAX_READING else f"a number within ±{MAX_READING:g}")
         return float(value) + 0.0
 
-    def duration(self, key: str) -> float:
+    def duration(self, key: str) -> Duration:
         value = self.table.get(key)
         if isinstance(value, str) and (match := _DURATION.fullmatch(value.strip().lower())):
             value = float(match[1]) * _SECONDS[match[2]]
         if value is None or not is_number(value) or value <= 0:
             raise self.wrong(key, 'a number above 0, or a duration such as "30s", "5min", "1h" or "1d"')
-        return float(value)
+        return Duration(key, float(value), isinstance(self.table[key], str))
 
     def flag(self, key: str) -> bool:
         value = self.table.get(key, False)

@@ -10,6 +10,7 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.readers.limits import MAX_ROUNDS
+from floodmark_coordinator.readers.memory import within_memory
 from floodmark_coordinator.readers.readings import read_series
 from floodmark_coordinator.readers.request import Request
 from floodmark_coordinator.readers.rows import read_rows
@@ -22,7 +23,7 @@ from floodmark_coordinator.scenario.waves import PARAMETERS, parse_wave
 from floodmark_node.limits import MAX_NAME, MAX_SIGNALS
 from floodmark_node.track import DEFAULT_SIGNAL
 
-_FILE_KEYS = ("name", "file", "hold", "missing", "step", *OPTION_KEYS)
+_FILE_KEYS = ("name", "file", "hold", "missing", "step", "time_unit", "gaps", "where", *OPTION_KEYS)
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ def _feed(section: Section, names: Sequence[str], base: Path, seed: int, rounds:
     step = section.duration("step") if "step" in section else None
     options = parse_options(section, ("time", "node", "value"))
     index = {node: number for number, node in enumerate(names)}
-    series = read_series(read_rows(path, options), options, Request(index, name, step, hold > 1))
+    request = Request(index, name, step, hold > 1, "missing" in section)
+    series = within_memory(path, lambda: read_series(read_rows(path, options), options, request))
     strays = [node for node in series.names if node not in index]
     if len(strays) == len(series.names):
         raise section.error(

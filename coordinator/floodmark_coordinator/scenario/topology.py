@@ -10,6 +10,7 @@ from floodmark_coordinator.array_types import Ints
 from floodmark_coordinator.readers.contacts import read_contacts
 from floodmark_coordinator.readers.graph import FORMATS, read_graph
 from floodmark_coordinator.readers.limits import MAX_NODES, MAX_ROUNDS
+from floodmark_coordinator.readers.memory import within_memory
 from floodmark_coordinator.readers.network import Network, Sketch
 from floodmark_coordinator.readers.positions import read_positions
 from floodmark_coordinator.readers.rows import read_rows
@@ -24,8 +25,8 @@ _KEYS = {
     "file": ("format", *OPTION_KEYS),
     "generator": ("nodes", "rewire_every", *(key for keys in PARAMETERS.values() for key in keys)),
     "positions": ("radius", *OPTION_KEYS),
-    "trajectories": ("radius", "step", "hold", "missing", *OPTION_KEYS),
-    "contacts": ("window", "hold", *OPTION_KEYS),
+    "trajectories": ("radius", "step", "hold", "missing", "time_unit", *OPTION_KEYS),
+    "contacts": ("window", "hold", "time_unit", *OPTION_KEYS),
     "open": ("degree", "rewire_every", "nodes"),
 }
 
@@ -57,6 +58,10 @@ def parse_topology(section: Section, base: Path, seed: int) -> Topology:
     if kind == "open":
         return _open(section)
     path = find_file(section, kind, base)
+    return within_memory(path, lambda: _from_file(section, kind, path))
+
+
+def _from_file(section: Section, kind: str, path: Path) -> Topology:
     if kind == "positions":
         radius = section.number("radius", least=0)
         options = parse_options(section, ("id", "x", "y", "latitude", "longitude"))
@@ -96,13 +101,12 @@ def _generated(section: Section, seed: int) -> Topology:
 
 def _traced(section: Section, path: Path) -> Topology:
     window, hold = section.duration("window"), section.whole("hold", 1, MAX_ROUNDS, 1)
-    options = parse_options(section, ("time", "source", "target"))
+    options = parse_options(section, ("time", "source", "target", "end", "duration", "state"))
     contacts = read_contacts(read_rows(path, options), options, window)
-    busy = np.unique(contacts.windows)
-    # The graph changes as a window with contacts starts or ends. The last one holds to the end of the run.
-    changes = [start * hold for start in np.union1d(busy[1:], busy[:-1] + 1).tolist()]
+    # The last graph holds to the end of the run.
+    changes = [start * hold for start in contacts.changes().tolist()]
     network = Network(contacts.names, contacts.edges(0), notices=contacts.notices, form=f"contacts, {contacts.form}")
-    return Topology(network, changes, lambda at, *_: contacts.edges(at // hold), (int(busy[-1]) + 1) * hold)
+    return Topology(network, changes, lambda at, *_: contacts.edges(at // hold), contacts.length * hold)
 
 
 def _open(section: Section) -> Topology:

@@ -22,4 +22,6 @@ def add_node(sketch: Sketch, name: str, attributes: Mapping[str, object]) -> Non
                 continue
             if math.isfinite(x) and math.isfinite(y):
                 sketch.positions[name] = x, y
+                if keys[0] != "x" and abs(x) <= 360 and abs(y) <= 90:
+                    sketch.in_degrees.add(name)
                 return

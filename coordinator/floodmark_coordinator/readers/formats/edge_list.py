@@ -1,14 +1,12 @@
-"""Graphs as tables: edge lists, adjacency lists and adjacency matrices."""
+"""Edge lists: each row is the two ends of an edge, and perhaps more about it."""
 
 import re
 from functools import partial
 
-import numpy as np
-
 from floodmark_coordinator.readers.cells import is_figure, word
+from floodmark_coordinator.readers.formats.edge_doubts import doubt_edges
 from floodmark_coordinator.readers.header import make_table
 from floodmark_coordinator.readers.network import Sketch
-from floodmark_coordinator.readers.numbers import read_numbers
 from floodmark_coordinator.readers.options import FileOptions
 from floodmark_coordinator.readers.rows import Row, Rows
 from floodmark_coordinator.readers.table import TOP, Table
@@ -35,6 +33,11 @@ def heads_edges(row: Row) -> int:
     return any(words.issuperset(pair) for pair in _SURE_WORDS)
 
 
+def may_head_edges(row: Row) -> bool:
+    words = set(map(word, row))
+    return any(words.issuperset(pair) for pair in END_WORDS)
+
+
 def find_ends(table: Table) -> tuple[int | None, int | None]:
     words = set(map(word, table.header))
     suffixed = [(head, b + head[len(a) :]) for a, b in _STEMS for head in sorted(words) if head.startswith(a)]
@@ -43,10 +46,7 @@ def find_ends(table: Table) -> tuple[int | None, int | None]:
 
 
 def read_edge_list(rows: Rows, options: FileOptions, certain: bool) -> tuple[Sketch, str]:
-    """`certain` says that the user named the format, so that no other is considered."""
-    certain = certain or bool(options.roles or options.names)
-    if not certain and (matrix := _matrix(rows, options)):
-        return matrix, "adjacency matrix"
+    """`certain` says that the user named the format or the columns, so that no other is considered."""
     guesses: list[str] = []
     table = make_table(rows, options, partial(_sure_header, rows), partial(_guess, guesses))
     if not certain and not table.header and table.separator:
@@ -62,19 +62,11 @@ def read_edge_list(rows: Rows, options: FileOptions, certain: bool) -> tuple[Ske
     sketch = Sketch([], table.column(source), table.column(target), notices=table.notices + guesses)
     if "" in sketch.sources or "" in sketch.targets:
         _set_lone_nodes_apart(sketch, table)
+    if not certain and find_ends(table) == (None, None) and not any("format = " in text for text in table.notices):
+        sketch.notices += doubt_edges(table, source, target)
     if (kind := table.find("type", ("type",), {source, target})) is not None:
         sketch.directed = "directed" in map(str.lower, table.column(kind))
     return sketch, f"edge list, ends in {table.title(source)} and {table.title(target)}, {table.form()}"
-
-
-def read_adjacency_list(rows: Rows) -> Sketch:
-    sketch = Sketch(notices=rows.notices)
-    for row in rows.cells:
-        node, *neighbours = filter(None, row)
-        sketch.nodes.append(node.removesuffix(":"))
-        for neighbour in neighbours:
-            sketch.link(sketch.nodes[-1], neighbour)
-    return sketch
 
 
 def _sure_header(rows: Rows, row: Row) -> int:
@@ -111,8 +103,7 @@ def _guess(notices: list[str], rows: Rows) -> tuple[int | None, int]:
         return start, start + 1
     if len(top) == start + 1 or any(map(is_figure, first[:2])):
         return None, start
-    words = set(map(word, first))
-    familiar = any(words.issuperset(pair) for pair in END_WORDS)
+    familiar = may_head_edges(first)
     lower = top[start + 1 :]
     contrast = any(
         cell and not is_figure(cell) and all(i < len(row) and is_figure(row[i]) for row in lower)
@@ -169,26 +160,3 @@ def _set_lone_nodes_apart(sketch: Sketch, table: Table) -> None:
         f"{table.place}: line {table.lines[lone[0]]}: {counted(len(lone), 'row')} without two ends. "
         "A node named there is kept, and gains no edge."
     )
-
-
-def _matrix(rows: Rows, options: FileOptions) -> Sketch | None:
-    """A square table whose rows and columns have the same names, or one of bare numbers that no edge list resembles."""
-    head, *body = rows.cells
-    names = [row[0] for row in body]
-    labelled = len(body) > 1 and list(head[-len(body) :]) == names and all(len(row) == len(body) + 1 for row in body)
-    if labelled and len(set(names)) == len(names) and not is_figure(head[0] if len(head) > len(body) else ""):
-        table = Table(rows.place, body, rows.lines[1:], rows.separator, options=options)
-        weights = np.nan_to_num(read_numbers(table, range(1, len(body) + 1), gaps=True))
-    elif len(head) > 2 and all(len(row) == len(rows.cells) and all(map(is_figure, row)) for row in rows.cells):
-        names = list(map(str, range(len(head))))
-        table = Table(rows.place, rows.cells, rows.lines, rows.separator, options=options)
-        weights = read_numbers(table, range(len(head)), gaps=False)
-        if not np.isin(weights, (0, 1)).all() and (weights.diagonal().any() or (weights != weights.T).any()):
-            return None
-    else:
-        return None
-    linked = weights != 0
-    sketch = Sketch(names, directed=bool((linked != linked.T).any()), notices=rows.notices)
-    for source, target in np.argwhere(np.triu(linked | linked.T)):
-        sketch.link(names[source], names[target])
-    return sketch

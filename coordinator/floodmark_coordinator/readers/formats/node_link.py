@@ -9,6 +9,8 @@ from floodmark_coordinator.readers.limits import MAX_NESTING
 from floodmark_coordinator.readers.network import Sketch
 from floodmark_node.errors import InputError
 
+_ONLY_GRAPHS = "Of JSON, only a graph is read. Export readings, positions or contacts as CSV."
+
 
 def read_node_link(text: str, place: str) -> Sketch:
     nodes, links, directed = _parts(_parse(text, place), place)
@@ -39,6 +41,8 @@ def _parse(text: str, place: str) -> Any:
         return json.loads(text, strict=False)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
+        if error.msg == "Extra data" and error.colno == 1:
+            raise InputError(f"{place}: {where}: a second JSON value starts here. {_ONLY_GRAPHS}") from None
         raise InputError(f"{place}: {where}: the JSON is broken: {error.msg}. Correct it there.") from None
     except RecursionError:
         raise InputError(f"{place}: it nests more than {MAX_NESTING} deep, which is the limit. Flatten it.") from None
@@ -57,12 +61,21 @@ def _parts(document: Any, place: str) -> tuple[list[Any], list[Any], bool]:
         if isinstance(nodes, dict) and all(isinstance(node, dict) for node in nodes.values()):
             nodes = [{**node, "id": name} for name, node in nodes.items()]
         links = document.get("links") or document.get("edges", document.get("links"))
+        if links is None and isinstance(nodes, list):
+            links = _adjacent(nodes, document.get("adjacency"))
         if isinstance(nodes, list) and isinstance(links, list):
             return nodes, links, document.get("directed") is True
     raise InputError(
-        f"{place}: this JSON has no list of edges. Write it as "
+        f"{place}: this JSON has no list of edges. {_ONLY_GRAPHS} Write a graph as "
         '{"nodes": [{"id": "a"}, {"id": "b"}], "edges": [{"source": "a", "target": "b"}]}.'
     )
+
+
+def _adjacent(nodes: list[Any], lists: Any) -> list[Any] | None:
+    """networkx's `adjacency_data` has a list of neighbours for each node."""
+    if not isinstance(lists, list) or len(lists) != len(nodes) or not all(isinstance(each, list) for each in lists):
+        return None
+    return [[node, other] for node, others in zip(nodes, lists, strict=True) for other in others]
 
 
 def _flat(item: dict[str, Any]) -> dict[str, Any]:
@@ -77,6 +90,8 @@ def _ends(link: Any, place: str) -> tuple[str, str]:
     if isinstance(link, list) and len(link) >= 2:
         link = {"source": link[0], "target": link[1]}
     link = _flat(link) if isinstance(link, dict) else {}
+    if link and link.keys().isdisjoint(("source", "target", "from", "to")):
+        raise InputError(f"{place} has no source and no target. {_ONLY_GRAPHS}")
     source, target = link.get("source", link.get("from")), link.get("target", link.get("to"))
     return _name(source, f"{place}: source"), _name(target, f"{place}: target")
 

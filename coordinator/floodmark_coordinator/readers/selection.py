@@ -1,0 +1,122 @@
+"""Tables that hold several quantities, a row for each: `where`, and the signs that it is needed."""
+
+import re
+from array import array
+from collections.abc import Callable, Collection
+from itertools import compress
+
+import numpy as np
+
+from floodmark_coordinator.array_types import Floats, Ints
+from floodmark_coordinator.readers.cells import is_figure, is_gap, word
+from floodmark_coordinator.readers.request import Request
+from floodmark_coordinator.readers.table import Table
+from floodmark_coordinator.readers.wording import listed, quoted
+
+_UNIT_WORDS = ("unit", "units", "unitofmeasurement")
+_QUANTITY_WORDS = ("field", "variable", "parameter", "quantity", "metric", "element", "measurement", *_UNIT_WORDS)
+# A column with more values than this does not name quantities.
+_MOST_QUANTITIES = 50
+_SAMPLE = 200_000
+
+
+def select_rows(table: Table) -> set[int]:
+    """Keep the rows that `where` asks for. Returns the columns that it names."""
+    columns: set[int] = set()
+    for key, wanted in table.options.where.items():
+        numbered = key.isdecimal() and len(key) < 10 and key not in table.header
+        index = table.named(int(key) if numbered else key, f"where has {quoted(key)}")
+        spellings = list(dict.fromkeys(table.column(index)))
+        kept: set[str] = set()
+        for value in wanted:
+            if not (found := _matching(spellings, value)):
+                shown = quoted(value) if isinstance(value, str) else f"{value:g}"
+                others = " that the rest of where keeps" if columns else ""
+                raise table.refusal(
+                    f"where asks for {shown} in {table.title(index)}, but no row{others} has that. "
+                    f"Use one of {listed(spellings, 20)}."
+                )
+            kept.update(found)
+        _keep(table, index, kept.__contains__)
+        columns.add(index)
+    return columns
+
+
+def _matching(spellings: list[str], value: str | float) -> list[str]:
+    if not isinstance(value, str):
+        numbers = (cell for cell in spellings if re.fullmatch(r"[-+]?\d+(?:[.,]\d+)?", cell))
+        return [cell for cell in numbers if float(cell.replace(",", ".")) == value]
+    return [value] if value in spellings else [cell for cell in spellings if cell.casefold() == value.casefold()]
+
+
+def _keep(table: Table, index: int, wanted: Callable[[str], bool]) -> None:
+    kept = list(map(wanted, table.column(index)))
+    table.cells, table.lines = list(compress(table.cells, kept)), array("i", compress(table.lines, kept))
+
+
+def select_quantity(table: Table, request: Request, node: int | None, taken: Collection[int | None]) -> dict[int, str]:
+    """Where a column is headed like "variable", keep the rows of the one that the signal is named for.
+
+    Returns each such column with a few words on what was kept. They are empty where a notice asks the user.
+    """
+    found = {}
+    heads = [word(head).removesuffix("name") for head in table.header]
+    for index in (i for each in _QUANTITY_WORDS for i, head in enumerate(heads) if head == each):
+        if index in taken or request.node(table.header[index]):
+            continue
+        cells = table.column(index)
+        if node is not None and request.nodes:
+            names = table.column(node)
+            cells = list(compress(cells, map({name: request.node(name) for name in set(names)}.get, names)))
+        values = [cell for cell in dict.fromkeys(cells) if not is_gap(cell)]
+        if len(values) < 2 or (all(map(is_figure, values)) and heads[index] != "parameter"):
+            continue
+        if len(named := [value for value in values if word(value) == word(request.name) != ""]) == 1:
+            _keep(table, index, named[0].__eq__)
+            found[index] = f"rows with {quoted(named[0])} in {table.title(index)}"
+        else:
+            table.notices.append(_mixed(table, request, index, values))
+            return found | {index: ""}
+    return found
+
+
+def doubt_quantities(
+    table: Table, request: Request, taken: Collection[int], times: Floats, nodes: Ints, values: Floats
+) -> None:
+    """Under any other head, such a column tells apart a node's readings at one time, or two series that take turns."""
+    filled = np.flatnonzero(~np.isnan(values))
+    order = filled[np.lexsort((times[filled], nodes[filled]))][:_SAMPLE] if len(taken) < table.width else filled[:0]
+    same_node, jumps = np.diff(nodes[order]) == 0, np.abs(np.diff(values[order]))
+    clashes = same_node & (np.diff(times[order]) == 0)
+    suspects = []
+    for index in (i for i in range(min(table.width, _MOST_QUANTITIES)) if i not in taken):
+        cells = ["".join(table.cells[at][index : index + 1]) for at in order.tolist()]
+        numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+        if not 1 < len(numbers) <= min(_MOST_QUANTITIES, len(cells) / 2) or not same_node.any():
+            continue
+        labels, figures = np.array([numbers[cell] for cell in cells]), all(map(is_figure, numbers))
+        turns = same_node & (np.diff(labels) != 0)
+        if 4 * np.count_nonzero(turns & clashes) >= np.count_nonzero(same_node) or (
+            2 * turns.sum() > same_node.sum() and np.median(jumps[turns]) > 5 * _step(labels, nodes, values, order)
+        ):
+            suspects.append((figures, len(numbers), index, list(numbers)))
+    if suspects:
+        table.notices.append(_mixed(table, request, *min(suspects)[2:]))
+
+
+def _step(labels: Ints, nodes: Ints, values: Floats, order: Ints) -> float:
+    """The usual step between a node's readings that have the same label."""
+    within = np.lexsort((labels, nodes[order]))
+    alike = (np.diff(nodes[order][within]) == 0) & (np.diff(labels[within]) == 0)
+    steps = np.abs(np.diff(values[order][within]))[alike]
+    return float(np.median(steps)) if len(steps) else np.inf
+
+
+def _mixed(table: Table, request: Request, index: int, values: list[str]) -> str:
+    head = "".join(table.header[index : index + 1]) or str(index + 1)
+    key = head if re.fullmatch(r"[\w-]+", head, re.ASCII) else quoted(head)
+    value = next((value for value in values if word(value) == word(request.name)), values[0])
+    return (
+        f"{table.place}: {table.title(index)} has {listed(values, 5)}, and all their rows were taken for one quantity. "
+        f"Keep one with where = {{ {key} = {quoted(value)} }}, or list there all that belong together."
+    )
