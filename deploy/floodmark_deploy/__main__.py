@@ -26,8 +26,12 @@ def main() -> None:
     except ModuleNotFoundError as error:  # the container image leaves out the plotting libraries
         print(f"error: this needs the Python package {error.name}, which is not installed here.", file=sys.stderr)
         sys.exit(2)
-    except (OSError, MemoryError) as error:
-        print(f"error: {error or 'out of memory'}", file=sys.stderr)
+    except MemoryError as error:
+        said = str(error) if "memory ran out" in str(error) else "memory ran out. Allow more, or use a smaller input."
+        print(f"error: {printable(said)}", file=sys.stderr, flush=True)
+        os._exit(4)
+    except OSError as error:
+        print(f"error: {error}", file=sys.stderr)
         # Python would otherwise try again, on its way out, to flush what a full disk has refused.
         os._exit(3)
 

@@ -21,7 +21,8 @@ def summarise(result: dict[str, Any]) -> str:
         f"rounds {result['first_round']} to {max(result['last_round'], 0)}, "
         f"{result['clock']} clock, seed {result['seed']}"
     )
-    parts = [heading, _stretches(result), _tracks(result), "\n".join(_notes(result)), _verdict(result)]
+    parts = [heading, _stretches(result), _tracks(result), "\n".join(_notes(result))]
+    parts += [_warnings(result["warnings"]), _verdict(result)]
     return "\n\n".join(part for part in parts if part)
 
 
@@ -125,6 +126,14 @@ def _notes(result: dict[str, Any]) -> list[str]:
             f"{', '.join(named[:8])}{' and others' if len(named) > 8 else ''}."
         )
     return [printable(note) for note in (*notes, *describe_stalls(result))]
+
+
+def _warnings(warnings: list[str]) -> str:
+    """Beside the verdict, which is about the network as it was read, whether or not that is the one meant."""
+    if not warnings:
+        return ""
+    heading = f"The scenario gave {_count(len(warnings), 'warning')}. The verdict is about the input as it was read."
+    return "\n".join([heading, *(f"  {printable(text)}" for text in warnings)])
 
 
 def _verdict(result: dict[str, Any]) -> str:

@@ -93,6 +93,7 @@ def check(log: RunLog, observe: Observer | None = None) -> dict[str, Any]:
         "crossing_time": crossing.finish(),
         "violation_count": violations.count,
         "violations": violations.first,
+        "warnings": list(header.warnings),
         "thinly_covered": thinly_covered(tracks),
         "tracks": tracks,
         "stretches": stretches.finish(),

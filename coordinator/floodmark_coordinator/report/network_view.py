@@ -157,11 +157,11 @@ class NetworkRecorder:
         if positions and frames:
             moving = positions.numbers(names)
             logged = [(frame.drawn, positions.at(frame.round, moving[frame.drawn])) for frame in frames]
-            paths = follow(names, header.positions, graphs, logged)
+            paths = follow(names, header.positions, graphs, logged, header.geographic)
             frames = [replace(frame, points=points) for frame, points in zip(frames, paths, strict=True)]
             places, real = np.array([(0, 0), np.concatenate(paths).max(axis=0)]), True
         else:
-            places, real = place(names, header.positions, graphs)
+            places, real = place(names, header.positions, graphs, header.geographic)
         tracks = [track.name for track in header.tracks[: self._tracks]]
         labels = [header.labels.get(name, name) for name in names]
         return NetworkView(tracks, names, labels, places, real, frames, worst, result["violations"])

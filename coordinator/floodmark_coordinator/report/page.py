@@ -49,6 +49,7 @@ def render(
         sections=sections,
         events=events,
         network=network,
+        geographic=header.geographic,
         scenario=header.scenario[:_SCENARIO_SHOWN] + "\n…" * (len(header.scenario) > _SCENARIO_SHOWN),
     )
 

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from floodmark_coordinator.array_types import Floats, Ints, Mask
 from floodmark_coordinator.graphs import Graph
+from floodmark_coordinator.report.projection import projection
 
 _PIVOTS = 40
 # Pairs of nodes that the refinement may visit, over all its steps: about a fifth of a second.
@@ -15,13 +16,14 @@ _LEAST_STEPS, _MOST_STEPS = 15, 150
 
 
 def place(
-    names: Sequence[str], positions: Mapping[str, tuple[float, float]], graphs: Sequence[Ints]
+    names: Sequence[str], positions: Mapping[str, tuple[float, float]], graphs: Sequence[Ints], geographic: bool = False
 ) -> tuple[Floats, bool]:
     """A point in the unit square for each name, and whether they are real. `graphs` are edge lists over time."""
     if not names:
         return np.empty((0, 2)), False
     graph = Graph(len(names), _backbone(len(names), graphs))
     points = np.array([positions.get(name, (np.nan, np.nan)) for name in names], dtype=np.float64)
+    points = projection(points)(points) if geographic else points
     known = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
     real = 2 * known.sum() > len(names) and bool(np.ptp(points[known], axis=0).any())
     points = _filled(graph, points, known) if real else _by_distance(graph)
@@ -34,12 +36,16 @@ def follow(
     positions: Mapping[str, tuple[float, float]],
     graphs: Sequence[Ints],
     logged: Sequence[tuple[Ints, Floats]],
+    geographic: bool = False,
 ) -> list[Floats]:
     """The logged points of some nodes in each frame, on one scale in the unit square.
 
     A node that has none stays where it last was, or else at its place in `positions`, or else among its neighbours.
     """
     latest = np.array([positions.get(name, (np.nan, np.nan)) for name in names], dtype=np.float64)
+    if geographic:
+        project = projection(np.concatenate([latest, *(points for _, points in logged)]))
+        latest, logged = project(latest), [(nodes, project(points)) for nodes, points in logged]
     known = np.isfinite(latest[:, 0]) & np.isfinite(latest[:, 1])
     latest = _filled(Graph(len(names), _backbone(len(names), graphs)), latest, known) if known.any() else latest
     frames = []

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
-from floodmark_coordinator.runlog.schema import APPLICATION_ID, FILE, FORMAT, FREE_COLUMNS, Header, Life
+from floodmark_coordinator.runlog.schema import APPLICATION_ID, FILE, FORMAT, FREE_COLUMNS, OPTIONAL, Header, Life
 from floodmark_node.errors import InputError, PluginError
 from floodmark_node.limits import CENSUS
 from floodmark_node.tracks.parsing import parse_tracks
@@ -63,13 +63,15 @@ class RunLog:
         self.meta: dict[str, Any] = {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM meta")}
         try:
             # Format 1 knew only census 1, and does not name it.
-            meta: dict[str, Any] = self.meta | (
-                {"census": 1} if db.execute("PRAGMA user_version").fetchone()[0] == 1 else {}
+            meta: dict[str, Any] = (
+                OPTIONAL | self.meta | ({"census": 1} if db.execute("PRAGMA user_version").fetchone()[0] == 1 else {})
             )
             given = {field.name: meta[field.name] for field in fields(Header)}
             if given["census"] not in range(1, CENSUS + 1):
                 raise InputError("it names no known census")
-            given["signals"] = tuple(given["signals"])
+            if type(given["warnings"]) is not list or not all(type(text) is str for text in given["warnings"]):
+                raise InputError("its warnings are not text")
+            given["signals"], given["warnings"] = tuple(given["signals"]), tuple(given["warnings"])
             given["tracks"] = parse_tracks(given["tracks"], given["signals"], plugins, logged=True)
         except (KeyError, TypeError, AttributeError, InputError) as error:
             if isinstance(error, PluginError) and plugins.classes:

@@ -29,6 +29,8 @@ CREATE TABLE lives (
 CREATE TABLE graphs (round INTEGER PRIMARY KEY, lives BLOB NOT NULL, edges BLOB NOT NULL);
 CREATE TABLE events (round INTEGER NOT NULL, note TEXT NOT NULL, PRIMARY KEY (round, note));
 """
+# Rows of `meta` that older logs lack, and what they then are.
+OPTIONAL = {"geographic": False, "warnings": []}
 FREE_COLUMNS = ("seq", "era", "stamp", "changed", "digest", "evidence")
 
 
@@ -53,6 +55,8 @@ class Header:
     labels: dict[str, str] = field(default_factory=dict)
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     census: int = CENSUS  # also the theorems that the run is held to: with census 1, only those for still graphs
+    geographic: bool = False  # whether positions are longitudes and latitudes
+    warnings: tuple[str, ...] = ()  # those that its scenario gave
 
     @property
     def intervals(self) -> dict[int, int]:

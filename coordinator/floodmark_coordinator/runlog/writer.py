@@ -62,6 +62,8 @@ def describe_run(scenario: Scenario, *, simulated: bool, local: bool) -> Header:
         logarithm=schema.logarithm_fingerprint() if local else None,
         labels=dict(scenario.labels),
         positions=dict(scenario.positions),
+        geographic=scenario.geographic,
+        warnings=scenario.warnings,
     )
 
 
