@@ -1,10 +1,8 @@
 """Which columns of a contact trace say when, who, and for how long."""
 
 import re
-from array import array
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +11,7 @@ from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.readers.cells import is_figure, is_fraction, overlap, word
 from floodmark_coordinator.readers.formats.edge_list import find_ends, may_head_edges
 from floodmark_coordinator.readers.options import Duration
-from floodmark_coordinator.readers.rows import Row
+from floodmark_coordinator.readers.packed_rows import Row
 from floodmark_coordinator.readers.table import TELLING, TOP, Table
 from floodmark_coordinator.readers.time_column import has_stamps, prefer_stamps
 from floodmark_coordinator.readers.time_numbers import unix_unit
@@ -51,7 +49,7 @@ def heads_contacts(row: Row) -> int:
     )
 
 
-def is_event_log(rows: list[Row]) -> bool:
+def is_event_log(rows: Sequence[Row]) -> bool:
     """The ONE simulator writes "12.0 CONN 2 3 up"."""
     return any(row[1:2] == ("CONN",) and len(row) > 4 and row[4].lower() in ("up", "down") for row in rows[: 10 * TOP])
 
@@ -96,7 +94,7 @@ def _keep_link_events(table: Table) -> tuple[int, ...]:
             f"{table.place}: line {table.lines[kept.index(False)]}: passed over "
             f"{counted(kept.count(False), 'event')} other than CONN."
         )
-    table.cells, table.lines = list(compress(table.cells, kept)), array("i", compress(table.lines, kept))
+    table.keep(kept)
     table.width = min(map(len, table.cells))
     return (1,)
 
@@ -120,7 +118,7 @@ def _state(table: Table, taken: Collection[int | None], marked: bool) -> int | N
     if marked or "state" in table.options.roles:
         return 4 if "state" not in table.options.roles else table.find("state", ())
     for index in (i for i in range(min(table.width, TOP)) if i not in taken and table.width > 3):
-        head, cells = word("".join(table.header[index : index + 1])), {cell.lower() for cell in _cells(table, index)}
+        head, cells = word(table.head(index)), {cell.lower() for cell in _cells(table, index)}
         known = _HEADED if head in _STATE_WORDS else _PLAIN
         if cells <= {*known, *known.values()} and not cells <= known.keys() and not head.startswith("dir"):
             return index

@@ -99,14 +99,13 @@ def _ends(table: Table, columns: ContactColumns, times: Times, window: Duration)
     role, index = ("end", columns.end) if by_end else ("duration", columns.duration)
     if index is None:
         return times.values, ""
-    filled = [at for at, cell in enumerate(table.column(index)) if not is_gap(cell)]
-    part = replace(
-        table, cells=[table.cells[at] for at in filled], lines=[table.lines[at] for at in filled], notices=[]
-    )
+    filled = np.array([not is_gap(cell) for cell in table.column(index)])
+    part = replace(table, notices=[])
+    part.keep(filled.tolist())
     # An empty end is a contact that was still going on. An empty duration says nothing.
     ends, starts = np.full(len(times.values), np.nan) if by_end else times.values.copy(), times.values[filled]
     try:
-        if not filled:
+        if not filled.any():
             raise table.refusal(f"{table.title(index)} is empty. Remove it.")
         ends[filled] = (
             _end_times(part, index, times, starts, window) if by_end else starts + _durations(part, index, times)
@@ -140,7 +139,7 @@ def _durations(table: Table, index: int, times: Times) -> Floats:
     cells = table.column(index)
     if all(re.fullmatch(r"\d{1,6}:\d\d:\d\d(?:\.\d+)?", cell) for cell in cells):
         return np.fromiter(map(_clock_seconds, cells), np.float64) * times.from_seconds(1)
-    unit = headed_unit("".join(table.header[index : index + 1])) or table.options.time_unit
+    unit = headed_unit(table.head(index)) or table.options.time_unit
     lengths = read_numbers(table, [index], gaps=False)[:, 0]
     return lengths * times.from_seconds(TIME_UNITS[unit]) if unit else lengths
 

@@ -9,7 +9,7 @@ import numpy as np
 from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.readers.cells import word
 from floodmark_coordinator.readers.numbers import read_numbers
-from floodmark_coordinator.readers.rows import Row
+from floodmark_coordinator.readers.packed_rows import Row
 from floodmark_coordinator.readers.table import TOP, Table
 
 _FORMS = ("{}", "{}m", "{}km", "{}cm", "{}mm", "{}ft", "{}pos", "pos{}", "{}coord", "coord{}", "{}coordinate")

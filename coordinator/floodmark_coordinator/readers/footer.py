@@ -55,12 +55,12 @@ def drop_footer(table: Table, columns: Sequence[int], time: int | None = None) -
         if whole or all(map(is_gap, row)) or any(is_figure(cell) or cell[:1].isdigit() for cell in needed):
             return
         table.notices.append(_notice(table, len(table.cells) - 1))
-        del table.cells[-1], table.lines[-1]
+        table.keep(slice(-1))
 
 
 def _drop_summary(table: Table, name: str) -> None:
     table.notices.append(f"{table.place}: line {table.lines[-1]}: took {quoted(name)} for a summary, not data.")
-    del table.cells[-1], table.lines[-1]
+    table.keep(slice(-1))
 
 
 def _notice(rows: Rows, at: int) -> str:

@@ -1,15 +1,16 @@
 """Where a table starts: below any titles, its header, and its row of units."""
 
 import re
-from array import array
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from floodmark_coordinator.readers.cells import CLOCK, DATE, is_figure, is_gap, word
 from floodmark_coordinator.readers.footer import drop_totals, without_closing_lines
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.rows import Row, Rows
+from floodmark_coordinator.readers.packed_rows import PackedRows, Row
+from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.table import TOP, Table
 from floodmark_coordinator.readers.wording import listed
 from floodmark_node.errors import InputError
@@ -27,11 +28,12 @@ def make_table(
     """
     rows = without_closing_lines(rows)
     header_line, header, start = _locate(rows, options, score, guess)
-    cells, lines = rows.cells[start:], rows.lines[start:]
-    if header and header in cells:
+    rows = replace(rows)
+    rows.keep(slice(start, None))
+    if header and header[0] in rows.cells.cells_in([0]) and header in rows.cells:
         # Logs that were joined end to end repeat their header.
-        lines = array("i", (line for line, row in zip(lines, cells, strict=True) if row != header))
-        cells = [row for row in cells if row != header]
+        rows.keep(row != header for row in rows.cells)
+    cells, lines = rows.cells, rows.lines
     if not cells:
         raise InputError(f"{rows.place}: there are no rows of data. If the first row is data, set header = false.")
     header = options.names or header
@@ -113,15 +115,15 @@ def drop_units(table: Table, columns: Sequence[int], timed: bool = False) -> Non
         if is_data or not table.header or len(table.cells) == 1 or blank:
             return
         table.notices.append(f"{table.place}: line {table.lines[0]}: took {listed(first, 4)} for units, not data.")
-        del table.cells[0], table.lines[0]
+        table.keep(slice(1, None))
 
 
-def _align(header: Row, cells: list[Row]) -> tuple[Row, list[Row]]:
+def _align(header: Row, cells: PackedRows) -> tuple[Row, PackedRows]:
     """A header one name short: either a timestamp holds a space, or R left its row names unnamed."""
     first = cells[0]
     for i in range(len(first) - 1):
         if DATE.fullmatch(first[i]) and CLOCK.fullmatch(first[i + 1]):
-            return header, [(*row[:i], " ".join(row[i : i + 2]), *row[i + 2 :]) for row in cells]
+            return header, PackedRows((*row[:i], " ".join(row[i : i + 2]), *row[i + 2 :]) for row in cells)
     if all(row[0] == str(number) for number, row in enumerate(cells, 1)):
         return ("", *header), cells
     return header, cells

@@ -3,22 +3,21 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, partial
+from operator import indexOf
 
 import numpy as np
 from numpy.typing import NDArray
 
 from floodmark_coordinator.readers.cells import is_fraction, is_gap
-from floodmark_coordinator.readers.table import TOP, Table
+from floodmark_coordinator.readers.table import REMEMBERED, TOP, Table
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
 from floodmark_node.limits import MAX_READING
 
 Floats = NDArray[np.float64]
 
-# How many cells' values are kept for when they come again.
-REMEMBERED = 2**16
 _OTHER = {".": ",", ",": "."}
 # By decimal mark: a number whose thousands are grouped.
 _GROUPED = {
@@ -40,10 +39,10 @@ def read_numbers(
 
     `bare` takes from a cell what is no part of its number. `advice` is the way out for a cell that has none.
     """
-    cells = [row[i] if i < len(row) else "" for row in table.cells for i in columns]
+    cells = partial(table.cells.cells_in, columns)
 
     def about(cell: str, message: str) -> str:
-        row, column = divmod(cells.index(cell), len(columns))
+        row, column = divmod(indexOf(cells(), cell), len(columns))
         return f"{table.place}: line {table.lines[row]}: {table.title(columns[column])} has {quoted(cell)}, {message}"
 
     decimal = table.options.decimal
@@ -52,7 +51,7 @@ def read_numbers(
         decimal, doubtful = _decimal_mark(cells, tidy)
         # Between any other separators, a point is a decimal point.
         if doubtful is not None and exact and (decimal == "," or table.separator == ";"):
-            _settle(table, decimal, about(doubtful, ""), {tidy(cell) for cell in cells})
+            _settle(table, decimal, about(doubtful, ""), set(map(tidy, cells())))
 
     @lru_cache(REMEMBERED)
     def value(cell: str) -> float:
@@ -72,15 +71,15 @@ def read_numbers(
             raise InputError(about(cell, "where a number is needed. Fill it in, or remove the line."))
         return number + 0.0
 
-    return np.fromiter(map(value, cells), np.float64, len(cells)).reshape(len(table.cells), len(columns))
+    return np.fromiter(map(value, cells()), np.float64, len(table.cells) * len(columns)).reshape(-1, len(columns))
 
 
-def _decimal_mark(cells: Sequence[str], tidy: Callable[[str], str]) -> tuple[str, str | None]:
+def _decimal_mark(cells: Callable[[], Iterator[str]], tidy: Callable[[str], str]) -> tuple[str, str | None]:
     """The decimal mark that the cells show. Where they leave it open, also the first cell that depends on it."""
     undecided: dict[str, str] = {}
     grouping = None
     for mark in ".,":
-        for cell in cells:
+        for cell in cells():
             if (mark in cell or not cell.isascii()) and mark in (number := tidy(cell)) and not is_gap(number):
                 if not _GROUPED[_OTHER[mark]].fullmatch(number):
                     return mark, None

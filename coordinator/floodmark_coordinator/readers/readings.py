@@ -11,9 +11,10 @@ from floodmark_coordinator.readers.cells import is_figure, is_gap, word
 from floodmark_coordinator.readers.footer import drop_footer
 from floodmark_coordinator.readers.header import Score, above_figures, drop_units, make_table
 from floodmark_coordinator.readers.options import FileOptions
+from floodmark_coordinator.readers.packed_rows import Row
 from floodmark_coordinator.readers.request import Request
 from floodmark_coordinator.readers.resampling import gather
-from floodmark_coordinator.readers.rows import Row, Rows
+from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.selection import doubt_quantities, select_quantity, select_rows
 from floodmark_coordinator.readers.series import Series
 from floodmark_coordinator.readers.stamps import is_stamp

@@ -4,28 +4,25 @@ import csv
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterator, MutableSequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 
 from floodmark_coordinator.readers.foreign import refuse_other_formats
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
+from floodmark_coordinator.readers.packed_rows import PackedRows, Row
 from floodmark_coordinator.readers.text import Text, decode, read_bytes
 from floodmark_coordinator.readers.wording import counted, quoted
 from floodmark_coordinator.readers.workbook import is_workbook, read_sheet
 from floodmark_node.errors import InputError
-
-Row = tuple[str, ...]
 
 _COMMENT = ("#", "%", "//")
 # Commas come last, since they may be decimal commas.
 _SEPARATORS = "\t;|,"
 _SAMPLE = 200
 _COMMENTS_KEPT = 100
-# Names, times and rounded readings come round again, so rows share their cells. This many are remembered at a time.
-_CELLS_SHARED = 2**18
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 # What networkx writes after an edge, and a remark at the end of a line.
@@ -38,14 +35,22 @@ class Rows:
     """The rows that are neither empty nor comments, each cell trimmed."""
 
     place: str
-    cells: list[Row]
-    lines: MutableSequence[int]
+    cells: PackedRows
+    lines: "array[int]"
     separator: str = ""  # " " for any run of blanks, and "" in a workbook
     comments: dict[int, Row] = field(default_factory=dict)  # by line: those above the rows, one of which may head them
     notices: list[str] = field(default_factory=list)
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.place}: line {self.lines[row]}: {message}")
+
+    def keep(self, wanted: slice | Iterable[bool]) -> None:
+        """Drop the other rows. Whoever shared them before still has them all."""
+        if isinstance(wanted, slice):
+            self.cells, self.lines = self.cells[wanted], self.lines[wanted]
+        else:
+            kept = bytes(wanted)
+            self.cells, self.lines = PackedRows(compress(self.cells, kept)), array("i", compress(self.lines, kept))
 
 
 def read_rows(path: Path, options: FileOptions) -> Rows:
@@ -61,7 +66,7 @@ def text_or_rows(path: Path, options: FileOptions) -> Text | Rows:
     data, place = read_bytes(path), str(path)
     if is_workbook(data):
         sheet = read_sheet(data, place, options.sheet)
-        return Rows(sheet.place, list(sheet.rows.values()), list(sheet.rows), notices=sheet.notices)
+        return Rows(sheet.place, PackedRows(sheet.rows.values()), array("i", sheet.rows), notices=sheet.notices)
     if options.sheet is not None:
         raise InputError(f"{place}: sheet is set, but this is not an .xlsx workbook. Remove sheet.")
     return decode(data, place, options.encoding)
@@ -75,31 +80,10 @@ def split_rows(text: Text, place: str, separator: str | None = None) -> Rows:
     padding = 2 * text.content.count("  ") if separator == " " else 0
     if text.content.count(separator) - padding > MAX_CELLS:
         raise InputError(f"{place}: it has more than {MAX_CELLS:,} cells, which is the limit. Use a part of it.")
-    rows = Rows(place, [], array("i"), separator, notices=list(text.notices))
-    width = _spaced_width(sample)
+    rows = Rows(place, PackedRows([]), array("i"), separator, notices=list(text.notices))
     doubtful: list[tuple[int, str]] = []
-    shared: dict[str, str] = {}
     numbered = islice(enumerate(_lines(text.content), 1), bool(hint), None)
-    for number, line in numbered:
-        bare = line.strip()
-        if bare.startswith(_COMMENT) and not bare.startswith(f"#{separator}" if separator != " " else "\n"):
-            remark = bare.lstrip("#%/")
-            if not rows.cells and remark:
-                _keep_comment(rows, number, remark)
-            elif remark[:1].isalnum() and separator in remark:
-                doubtful.append((number, line))
-            continue
-        if separator == " " or (separator == "\t" and "\t" not in line and len(line.split()) == width):
-            cells = _spaced(line, width)
-        elif '"' in line:
-            cells = _quoted(line, numbered, separator, f"{place}: line {number}")
-        else:
-            cells = tuple(map(str.strip, line.split(separator)))
-        if any(cells):
-            if len(shared) > _CELLS_SHARED:
-                shared.clear()
-            rows.cells.append(tuple(map(shared.setdefault, cells, cells)))
-            rows.lines.append(number)
+    rows.cells = PackedRows(_split(rows, numbered, _spaced_width(sample), doubtful))
     if doubtful:
         rows.notices.append(
             f"{place}: line {doubtful[0][0]}: took {counted(len(doubtful), 'line')} like "
@@ -108,6 +92,32 @@ def split_rows(text: Text, place: str, separator: str | None = None) -> Rows:
     if not rows.cells:
         raise InputError(f"{place}: the file has no rows. Check that it was saved or exported in full.")
     return rows
+
+
+def _split(
+    rows: Rows, numbered: Iterator[tuple[int, str]], width: int, doubtful: list[tuple[int, str]]
+) -> Iterator[Sequence[str]]:
+    """Each row's cells. Its line and the comments go into `rows`, and comments that may be rows into `doubtful`."""
+    separator = rows.separator
+    cells: Sequence[str]
+    for number, line in numbered:
+        bare = line.strip()
+        if bare.startswith(_COMMENT) and not bare.startswith(f"#{separator}" if separator != " " else "\n"):
+            remark = bare.lstrip("#%/")
+            if not rows.lines and remark:
+                _keep_comment(rows, number, remark)
+            elif remark[:1].isalnum() and separator in remark:
+                doubtful.append((number, line))
+            continue
+        if separator == " " or (separator == "\t" and "\t" not in line and len(line.split()) == width):
+            cells = _spaced(line, width)
+        elif '"' in line:
+            cells = _quoted(line, numbered, separator, f"{rows.place}: line {number}")
+        else:
+            cells = list(map(str.strip, line.split(separator)))
+        if any(cells):
+            rows.lines.append(number)
+            yield cells
 
 
 def _lines(content: str) -> Iterator[str]:

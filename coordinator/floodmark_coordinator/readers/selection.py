@@ -1,8 +1,7 @@
 """Tables that hold several quantities, a row for each: `where`, and the signs that it is needed."""
 
 import re
-from array import array
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from itertools import compress
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.readers.cells import is_figure, is_gap, word
 from floodmark_coordinator.readers.request import Request
-from floodmark_coordinator.readers.table import Table
+from floodmark_coordinator.readers.table import TOP, Table
 from floodmark_coordinator.readers.wording import listed, quoted
 
 _UNIT_WORDS = ("unit", "units", "unitofmeasurement")
@@ -37,7 +36,7 @@ def select_rows(table: Table) -> set[int]:
                     f"Use one of {listed(spellings, 20)}."
                 )
             kept.update(found)
-        _keep(table, index, kept.__contains__)
+        table.keep(cell in kept for cell in table.column(index))
         columns.add(index)
     return columns
 
@@ -47,11 +46,6 @@ def _matching(spellings: list[str], value: str | float) -> list[str]:
         numbers = (cell for cell in spellings if re.fullmatch(r"[-+]?\d+(?:[.,]\d+)?", cell))
         return [cell for cell in numbers if float(cell.replace(",", ".")) == value]
     return [value] if value in spellings else [cell for cell in spellings if cell.casefold() == value.casefold()]
-
-
-def _keep(table: Table, index: int, wanted: Callable[[str], bool]) -> None:
-    kept = list(map(wanted, table.column(index)))
-    table.cells, table.lines = list(compress(table.cells, kept)), array("i", compress(table.lines, kept))
 
 
 def select_quantity(table: Table, request: Request, node: int | None, taken: Collection[int | None]) -> dict[int, str]:
@@ -72,7 +66,7 @@ def select_quantity(table: Table, request: Request, node: int | None, taken: Col
         if len(values) < 2 or (all(map(is_figure, values)) and heads[index] != "parameter"):
             continue
         if len(named := [value for value in values if word(value) == word(request.name) != ""]) == 1:
-            _keep(table, index, named[0].__eq__)
+            table.keep(cell == named[0] for cell in table.column(index))
             found[index] = f"rows with {quoted(named[0])} in {table.title(index)}"
         else:
             table.notices.append(_mixed(table, request, index, values))
@@ -84,13 +78,17 @@ def doubt_quantities(
     table: Table, request: Request, taken: Collection[int], times: Floats, nodes: Ints, values: Floats
 ) -> None:
     """Under any other head, such a column tells apart a node's readings at one time, or two series that take turns."""
+    if len(taken) >= table.width:
+        return
     filled = np.flatnonzero(~np.isnan(values))
-    order = filled[np.lexsort((times[filled], nodes[filled]))][:_SAMPLE] if len(taken) < table.width else filled[:0]
+    order = filled[np.lexsort((times[filled], nodes[filled]))][:_SAMPLE]
     same_node, jumps = np.diff(nodes[order]) == 0, np.abs(np.diff(values[order]))
     clashes = same_node & (np.diff(times[order]) == 0)
     suspects = []
     for index in (i for i in range(min(table.width, _MOST_QUANTITIES)) if i not in taken):
-        cells = ["".join(table.cells[at][index : index + 1]) for at in order.tolist()]
+        if len(set(table.cells[: 10 * TOP].cells_in([index]))) > _MOST_QUANTITIES:
+            continue
+        cells = list(map(table.column(index).__getitem__, order.tolist()))
         numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
         if not 1 < len(numbers) <= min(_MOST_QUANTITIES, len(cells) / 2) or not same_node.any():
             continue
@@ -113,7 +111,7 @@ def _step(labels: Ints, nodes: Ints, values: Floats, order: Ints) -> float:
 
 
 def _mixed(table: Table, request: Request, index: int, values: list[str]) -> str:
-    head = "".join(table.header[index : index + 1]) or str(index + 1)
+    head = table.head(index) or str(index + 1)
     key = head if re.fullmatch(r"[\w-]+", head, re.ASCII) else quoted(head)
     value = next((value for value in values if word(value) == word(request.name)), values[0])
     return (

@@ -9,8 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats
-from floodmark_coordinator.readers.numbers import REMEMBERED
-from floodmark_coordinator.readers.table import Table
+from floodmark_coordinator.readers.table import REMEMBERED, Table
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from floodmark_coordinator.readers.cells import is_figure, word
 from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.rows import Row, Rows
+from floodmark_coordinator.readers.packed_rows import Row
+from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 from floodmark_node.errors import InputError
 
@@ -13,6 +15,8 @@ from floodmark_node.errors import InputError
 TOP = 100
 # Fewer rows than this can look like anything.
 TELLING = 20
+# How many distinct cells are kept, with what was made of them, for when they come again.
+REMEMBERED = 2**16
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
 
 
@@ -26,7 +30,14 @@ class Table(Rows):
     header_line: int = 0
 
     def column(self, index: int) -> list[str]:
-        return [row[index] if index < len(row) else "" for row in self.cells]
+        """Equal cells are one string, as far as they are near each other: names and times come round again."""
+        return list(map(lru_cache(REMEMBERED)(str), self.cells.cells_in([index])))
+
+    def cell(self, row: int, index: int) -> str:
+        return "".join(self.cells[row][index : index + 1])
+
+    def head(self, index: int) -> str:
+        return "".join(self.header[index : index + 1])
 
     def title(self, index: int) -> str:
         return f"column {quoted(self.header[index]) if any(self.header[index : index + 1]) else index + 1}"
@@ -81,7 +92,7 @@ class Table(Rows):
 
     def require_even(self, used: int) -> None:
         """Refuse rows whose cells may have slipped out of the columns up to `used`, where numbers are read."""
-        if all(len(row) == self.width for row in self.cells):
+        if self.cells.widths() == {self.width}:
             return
         # Between blanks, a gap leaves no trace, and the numbers after it move up. Only a last word may be left out.
         if self.separator == " " and any(len(row) == self.width and is_figure(row[-1]) for row in self.cells[:TOP]):

@@ -23,7 +23,7 @@ def mentions_time(head: str) -> bool:
 
 
 def has_stamps(table: Table, index: int) -> bool:
-    cell = "".join(table.cells[len(table.cells) // 2][index : index + 1])
+    cell = table.cell(len(table.cells) // 2, index)
     return is_stamp(cell) and (is_figure(cell) or cell[:1].isdigit())
 
 
@@ -61,24 +61,25 @@ def first_as_time(table: Table, taken: Collection[int | None]) -> int:
 
 def prefer_stamps(table: Table, index: int, step: Duration | None, taken: Collection[int | None], wide: bool) -> int:
     """A column of timestamps, if the one found so far only counts. `wide` says that each row has its own time."""
-    head = word("".join(table.header[index : index + 1]))
+    head = word(table.head(index))
     if "time" in table.options.roles or not table.header or head in CLOCK_WORDS or has_stamps(table, index):
         return index
     in_seconds = step is not None and step.in_seconds and table.options.time_unit is None
-    constant = len({row[index : index + 1] for row in table.cells}) == 1 < len(table.cells)
+    constant = len(table.cells) > 1 and all(map(table.cell(0, index).__eq__, table.cells.cells_in([index])))
     if not in_seconds and (head in COUNTER_WORDS or not (constant or counts_rows(table, index))):
         return index
     stamped = next(iter(_stamped_columns(table, {index, *taken})), None)
     if stamped is None or in_seconds or constant:
         return index if stamped is None else stamped
     # Without a step in seconds, the rows' numbers serve too. They stay unless the timestamps can do as well.
-    data = [row for row in table.cells if len(row) > index and is_figure(row[index])]
+    data = replace(table, notices=[])
+    data.keep(map(is_figure, table.cells.cells_in([index])))
     try:
-        times = np.unique(read_times(replace(table, cells=data, notices=[]), stamped, None).values)
+        times = np.unique(read_times(data, stamped, None).values)
     except InputError:
         times = np.empty(0)
     if step is None:
-        return stamped if len(times) == len(data) or (len(times) and not wide) else index
+        return stamped if len(times) == len(data.cells) or (len(times) and not wide) else index
     chosen = stamped if len(times) > 1 and step.amount >= np.median(np.diff(times)) else index
     table.notices.append(
         f"{table.place}: {table.title(index)} counts the rows, and {table.title(stamped)} has timestamps. Took "
@@ -89,7 +90,7 @@ def prefer_stamps(table: Table, index: int, step: Duration | None, taken: Collec
 
 def _stamped_columns(table: Table, taken: Collection[int | None]) -> list[int]:
     def has_times(index: int) -> bool:
-        cell = "".join(table.cells[len(table.cells) // 2][index : index + 1])
+        cell = table.cell(len(table.cells) // 2, index)
         return has_stamps(table, index) or (mentions_time(table.header[index]) and len(cell) > 7 and cell.isdecimal())
 
     return [index for index in range(len(table.header)) if index not in taken and has_times(index)]

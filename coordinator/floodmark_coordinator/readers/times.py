@@ -9,10 +9,10 @@ import numpy as np
 from floodmark_coordinator.readers.cells import CLOCK, DATE, word
 from floodmark_coordinator.readers.limits import MAX_ROUNDS
 from floodmark_coordinator.readers.network import Ints
-from floodmark_coordinator.readers.numbers import REMEMBERED, Floats, read_numbers
+from floodmark_coordinator.readers.numbers import Floats, read_numbers
 from floodmark_coordinator.readers.options import TIME_UNITS, Duration
 from floodmark_coordinator.readers.stamps import is_stamp, read_stamps
-from floodmark_coordinator.readers.table import Table
+from floodmark_coordinator.readers.table import REMEMBERED, Table
 from floodmark_coordinator.readers.time_numbers import (
     DIGITS,
     SHORT_DIGITS,
@@ -105,11 +105,10 @@ def read_times(table: Table, index: int, step: Duration | None) -> Times:
     columns = time_columns(table, index)
     if len(columns) == 1 and table.header and "time" not in table.options.roles:
         _refuse_parts(table, index)
-    cells = table.column(columns[0])
-    if len(columns) == 2:
-        cells = _joined(table, cells, *columns)
-    if table.options.date_format is None and not is_stamp(cells[0]) and not is_stamp(cells[len(cells) // 2]):
+    probes = (table.cell(0, index), table.cell(len(table.cells) // 2, index))
+    if len(columns) == 1 and table.options.date_format is None and not any(map(is_stamp, probes)):
         return _numbers(table, index, step)
+    cells = _joined(table, *columns) if len(columns) == 2 else table.column(index)
     values = read_stamps(table, cells)
     back = np.flatnonzero(np.diff(values) < -_HALF_DAY)
     if table.options.date_format is None and CLOCK.fullmatch(cells[0]) and len(back):
@@ -117,8 +116,8 @@ def read_times(table: Table, index: int, step: Duration | None) -> Times:
     return Times(values, columns, True)
 
 
-def _joined(table: Table, dates: list[str], date: int, clock: int) -> list[str]:
-    clocks = table.column(clock)
+def _joined(table: Table, date: int, clock: int) -> list[str]:
+    dates, clocks = table.column(date), table.column(clock)
     digits = 0 if ":" in clocks[len(clocks) // 2] else _clock_digits(table, date, clock)
 
     @lru_cache(REMEMBERED)
@@ -135,7 +134,7 @@ def _joined(table: Table, dates: list[str], date: int, clock: int) -> list[str]:
 def _numbers(table: Table, index: int, step: Duration | None) -> Times:
     advice = "Correct or remove the line, or set date_format or columns.time."
     values = read_numbers(table, [index], gaps=False, advice=lambda cell: advice)[:, 0]
-    head = "".join(table.header[index : index + 1])
+    head = table.head(index)
     if table.options.time_unit:
         return Times(values, (index,), unit=table.options.time_unit)
     pattern = DIGITS.get(len(f"{values[0]:.0f}"))
@@ -171,7 +170,7 @@ def _doubt_count(table: Table, index: int, step: Duration, distinct: Floats, uni
     took = (
         f"{table.place}: took {table.title(index)} for a count of {unit or ('seconds' if step.in_seconds else 'time')}"
     )
-    dated = "date" in word("".join(table.header[index : index + 1]))
+    dated = "date" in word(table.head(index))
     for pattern in SHORT_DIGITS:
         seconds = digits_as_seconds(distinct, pattern) if distinct[-1] >= 10 ** (len(pattern) - 2) else None
         if seconds is not None and (is_more_even(seconds, distinct) or (dated and step.in_seconds and "d" in pattern)):
@@ -205,7 +204,7 @@ def assumed(table: Table, times: Times, step: Duration) -> str:
 
 def _refuse_parts(table: Table, index: int) -> None:
     """In order of the day of the month alone, or of the hour, the rows would be shuffled."""
-    head = word("".join(table.header[index : index + 1]))
+    head = word(table.head(index))
     finest = 0 if head in _PARTS else _PARTS["hour"] if head == "date" else len(_PARTS)
     # Two letters are a part of the time only beside another such part. Otherwise they may name a node.
     parts = [other for other in table.header if head in ("yyyy", "yy") or len(word(other)) > 2]

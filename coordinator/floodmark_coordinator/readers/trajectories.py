@@ -12,10 +12,11 @@ from floodmark_coordinator.readers.footer import drop_footer
 from floodmark_coordinator.readers.header import above_figures, drop_units, make_table
 from floodmark_coordinator.readers.network import ordered, spelling_notices
 from floodmark_coordinator.readers.options import FileOptions
+from floodmark_coordinator.readers.packed_rows import Row
 from floodmark_coordinator.readers.readings import NODE_WORDS
 from floodmark_coordinator.readers.request import Request
 from floodmark_coordinator.readers.resampling import doubt_gaps, latest, row_numbers
-from floodmark_coordinator.readers.rows import Row, Rows
+from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.stamps import is_stamp
 from floodmark_coordinator.readers.table import TELLING, Table
 from floodmark_coordinator.readers.time_column import prefer_stamps

@@ -7,9 +7,8 @@ from functools import lru_cache, partial
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats
-from floodmark_coordinator.readers.cells import is_gap
-from floodmark_coordinator.readers.numbers import REMEMBERED, read_numbers
-from floodmark_coordinator.readers.table import TOP, Table
+from floodmark_coordinator.readers.numbers import read_numbers
+from floodmark_coordinator.readers.table import REMEMBERED, TOP, Table
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 
 # Unlike the gaps of any table, these could be the name of a node or a unit.
@@ -51,7 +50,7 @@ def read_values(table: Table, columns: Sequence[int], one_quantity: bool) -> tup
 
 def has_units(table: Table, index: int) -> bool:
     """Whether a column is like "20.5 °C". Names such as 1a and 2b are not."""
-    cells = ["".join(row[index : index + 1]) for row in table.cells[-TOP:]]
+    cells = list(table.cells[-TOP:].cells_in([index]))
     units = [unit for cell in cells if (unit := _parts(frozenset(), cell)[1])]
     spelled_out = all(not unit.isalpha() for unit in units) or any(re.search(r"[\s.,]", cell) for cell in cells)
     return 2 * len(units) > len(cells) and spelled_out
@@ -76,13 +75,13 @@ def _require_one_unit(table: Table, columns: Sequence[int], values: Floats, word
     """Dashboards write 900 W beside 1.2 kW, and 900 beside 1.2 K. Zero is the same in either."""
     parts = lru_cache(REMEMBERED)(partial(_parts, words))
     first = None
-    for at, column in zip(*np.nonzero(np.nan_to_num(values)), strict=True):
-        cell = table.cells[at][columns[column]]
-        first = first or cell
-        if parts(cell)[1] != parts(first)[1] and not is_gap(cell):
+    for at, (cell, value) in enumerate(zip(table.cells.cells_in(columns), np.nan_to_num(values).flat, strict=True)):
+        first = first or (cell if value else None)
+        if first and value and parts(cell)[1] != parts(first)[1]:
+            title = table.title(columns[at % len(columns)])
             raise table.error(
-                int(at),
-                f"{table.title(columns[column])} has {quoted(cell)}, but an earlier reading is {quoted(first)}, and "
+                at // len(columns),
+                f"{title} has {quoted(cell)}, but an earlier reading is {quoted(first)}, and "
                 "units are not converted. Export plain numbers, set where to keep the rows of one quantity, or list "
                 "in gaps what is no reading.",
             )

@@ -108,4 +108,4 @@ def _text(value: Any) -> str:
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(value, datetime.timedelta):
         return str(value.total_seconds())
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value).replace("\0", "").strip()

@@ -5,7 +5,8 @@ import re
 from floodmark_coordinator.readers.footer import without_closing_lines
 from floodmark_coordinator.readers.network import Sketch
 from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.rows import Row, Rows
+from floodmark_coordinator.readers.packed_rows import Row
+from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.wording import quoted
 
 

@@ -8,7 +8,8 @@ from floodmark_coordinator.readers.formats.edge_doubts import doubt_edges
 from floodmark_coordinator.readers.header import make_table
 from floodmark_coordinator.readers.network import Sketch
 from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.rows import Row, Rows
+from floodmark_coordinator.readers.packed_rows import Row
+from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.table import TOP, Table
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 

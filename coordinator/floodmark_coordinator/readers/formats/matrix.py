@@ -4,10 +4,12 @@ A short edge list can be square too, so a square table is a matrix only if its n
 """
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -18,7 +20,8 @@ from floodmark_coordinator.readers.formats.edge_list import heads_edges, may_hea
 from floodmark_coordinator.readers.network import Sketch, check_size
 from floodmark_coordinator.readers.numbers import read_numbers
 from floodmark_coordinator.readers.options import FileOptions
-from floodmark_coordinator.readers.rows import Row, Rows
+from floodmark_coordinator.readers.packed_rows import PackedRows, Row
+from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.table import TOP, Table
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 from floodmark_node.errors import InputError
@@ -127,23 +130,23 @@ def _squares(rows: Rows, options: FileOptions) -> Iterator[_Square]:
         return
     cells, lines = table.cells[start:], table.lines[start:]
     if options.header in rows.comments:
-        cells, lines = [rows.comments[options.header], *cells], [options.header, *lines]
+        cells, lines = PackedRows(chain([rows.comments[options.header]], cells)), array("i", [options.header, *lines])
     for headed in (True, False) if options.header is None else (bool(options.header),):
         size = len(cells) - headed
         for labelled in (True, False):
             head, width = cells[0] if headed else (), size + labelled
-            body = [_fitted(row, width, not table.separator) for row in cells[headed:]]
+            body = PackedRows(_fitted(row, width, not table.separator) for row in cells[headed:])
             while head and not head[-1]:
                 head = head[:-1]
-            if not size or any(len(row) != width for row in body) or (headed and len(head) not in (size, width)):
+            if body.widths() != {width} or (headed and len(head) not in (size, width)):
                 continue
-            above, beside = head[-size:], tuple(row[0] for row in body if labelled)
+            above, beside = head[-size:], tuple(body.cells_in([0]) if labelled else ())
             # A number in the corner makes the first row and column data, unless the user says otherwise.
             corner = options.header is None and len(head) > size and is_figure(head[0])
             # A separator at the end of each row makes no column.
-            unused = labelled and not headed and is_figure(body[0][0]) and not any(row[-1] for row in body)
+            unused = labelled and not headed and is_figure(body[0][0]) and not any(body.cells_in([size]))
             if not (corner or unused) and _are_names(above) and _are_names(beside):
-                body = [(*row[:labelled], *(_TRUTHS.get(cell, cell) for cell in row[labelled:])) for row in body]
+                body = PackedRows((*row[:labelled], *map(_TRUTHS.get, row[labelled:], row[labelled:])) for row in body)
                 found = Table(table.place, body, lines[headed:], table.separator, {}, list(table.notices))
                 header = ("",) * (width - len(head)) + head if head else ()
                 yield _Square(replace(found, header=header, width=width, options=options), above, beside)
@@ -217,10 +220,10 @@ def _pairs_off(above: Row, beside: Row) -> bool:
 
 def _doubt_corner(square: _Square) -> list[str]:
     """numpy can save names only as numbers, with one more in the corner."""
-    first, *rest = square.body.cells
+    first, rest = square.body.cells[0], square.body.cells[1:]
     if square.above or square.beside or square.body.options.header is not None:
         return []
-    if len(rest) < 3 or first[1:] != tuple(row[0] for row in rest):
+    if len(rest) < 3 or first[1:] != tuple(rest.cells_in([0])):
         return []
     if not _are_names(first[1:]) or not {cell for row in rest for cell in row[1:]}.isdisjoint(first[3:]):
         return []
