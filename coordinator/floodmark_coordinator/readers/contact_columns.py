@@ -125,7 +125,7 @@ def _state(table: Table, taken: Collection[int | None], marked: bool) -> int | N
         if head in _STATE_WORDS[:3] and len(cells) == 2 and cells <= IS_UP.keys():
             table.notices.append(
                 f"{table.place}: {table.title(index)} is left out, so each row is a contact. If it says that a link "
-                "goes up or down, set columns.state to it. If not, name it otherwise in a list of columns."
+                f"goes up or down, set columns = {{ state = {index + 1} }}. If not, rename it in a list of columns."
             )
     return None
 
@@ -172,7 +172,8 @@ def _doubt_order(table: Table, columns: ContactColumns, window: Duration) -> Non
         )
     took = f"{table.place}: took the times from {table.title(0)}, and the nodes from the next two"
     confirm = "If not, set columns = { time = 1, source = 2, target = 3 }."
-    in_order = apart and (_ascends(c) or late > 3) and (shared or not _ascends(a))
+    larger = len(c) > 0 and c.max() > 2 * b.max(initial=0)
+    in_order = apart and ((_ascends(c) and larger) or late > 3) and (shared or not _ascends(a))
     many = telling and apart and len(third) > 3 * max(len(first), len(second))
     if not clocklike[0] and (interval or in_order or many or any(map(is_fraction, third))):
         table.notices.append(

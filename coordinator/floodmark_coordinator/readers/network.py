@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,17 @@ class Network:
     notices: tuple[str, ...] = ()
     form: str = ""  # how the file was understood, for a person
     geographic: bool = False  # whether the positions are (longitude, latitude)
+
+    def by_label(self, place: str) -> "Network":
+        """The same graph, with each node that has a label named by it."""
+        renamed = [self.labels.get(name, name) for name in self.names]
+        label, count = Counter(renamed).most_common(1)[0]
+        if count > 1:
+            raise InputError(f'{place}: {count} nodes have the label {quoted(label)}. Set node_names = "id".')
+        names = ordered(place, renamed)
+        edges = simple(numbered(names, renamed, renamed)[:, 0][self.edges])
+        positions = {self.labels.get(name, name): point for name, point in self.positions.items()}
+        return replace(self, names=names, edges=edges, labels={}, positions=positions)
 
 
 @dataclass

@@ -218,6 +218,7 @@ def _wide(table: Table, request: Request, time: int | None, filters: set[int]) -
         raise table.refusal(
             f"the columns are {listed(table.header, 5)}, but {nodes}. "
             "Head each column with a node's name, or set columns or header to say which is which."
+            + request.by_label(table.header)
         )
     for name, count in Counter(heads[i] for i in used).most_common(1):
         if count > 1:

@@ -9,7 +9,7 @@ import numpy as np
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.readers.cells import is_figure, is_gap, word
 from floodmark_coordinator.readers.request import Request
-from floodmark_coordinator.readers.table import TOP, Table
+from floodmark_coordinator.readers.table import TELLING, TOP, Table
 from floodmark_coordinator.readers.wording import listed, quoted
 
 _UNIT_WORDS = ("unit", "units", "unitofmeasurement")
@@ -95,7 +95,8 @@ def doubt_quantities(
         labels, figures = np.array([numbers[cell] for cell in cells]), all(map(is_figure, numbers))
         turns = same_node & (np.diff(labels) != 0)
         if 4 * np.count_nonzero(turns & clashes) >= np.count_nonzero(same_node) or (
-            2 * turns.sum() > same_node.sum() and np.median(jumps[turns]) > 5 * _step(labels, nodes, values, order)
+            2 * turns.sum() > same_node.sum() >= TELLING / 2
+            and np.median(jumps[turns]) > 5 * _step(labels, nodes, values, order)
         ):
             suspects.append((figures, len(numbers), index, list(numbers)))
     if suspects:

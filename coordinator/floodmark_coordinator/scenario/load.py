@@ -51,7 +51,7 @@ def parse_scenario(
     topology = parse_topology(root.section("topology"), base, seed)
     script = Script(root.sections("event"), topology, rounds)
     names = tuple(script.names)
-    feeds = parse_signals(root, names, base, seed, rounds)
+    feeds = parse_signals(root, names, topology.other_names, base, seed, rounds)
     signals = tuple(feed.signal for feed in feeds)
     if topology.overlay and not signals:
         signals = (Signal(DEFAULT_SIGNAL, origin="brought by the nodes"),)

@@ -1,6 +1,6 @@
 """`[[signal]]`: each node's readings, round by round."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, repeat
@@ -33,7 +33,9 @@ class Feed:
     notices: tuple[str, ...] = ()
 
 
-def parse_signals(root: Section, names: Sequence[str], base: Path, seed: int, rounds: int | None) -> list[Feed]:
+def parse_signals(
+    root: Section, names: Sequence[str], labels: Mapping[str, str], base: Path, seed: int, rounds: int | None
+) -> list[Feed]:
     sections = root.sections("signal")
     if len(sections) > MAX_SIGNALS:
         raise root.error(f"there are {len(sections)} signals, and the limit is {MAX_SIGNALS}. Use fewer.")
@@ -47,11 +49,15 @@ def parse_signals(root: Section, names: Sequence[str], base: Path, seed: int, ro
         if name in taken:
             raise section.error(f"{quoted(name)} is already the name of a signal or a fixed column. Set another name.")
         taken.add(name)
-        feeds.append(_feed(Section(f"{root.place}: signal {quoted(name)}", section.table), names, base, seed, rounds))
+        feeds.append(
+            _feed(Section(f"{root.place}: signal {quoted(name)}", section.table), names, labels, base, seed, rounds)
+        )
     return feeds
 
 
-def _feed(section: Section, names: Sequence[str], base: Path, seed: int, rounds: int | None) -> Feed:
+def _feed(
+    section: Section, names: Sequence[str], labels: Mapping[str, str], base: Path, seed: int, rounds: int | None
+) -> Feed:
     name = section.text("name", DEFAULT_SIGNAL)
     if "file" in section and "generator" in section:
         raise section.error("it has both file and generator. Keep one.")
@@ -61,29 +67,46 @@ def _feed(section: Section, names: Sequence[str], base: Path, seed: int, rounds:
         return Feed(Signal(name, origin="brought by the nodes"))
     if not names:
         raise section.error("the fleet has no named nodes to feed. Set nodes under [topology], or keep only name here.")
-    hold = section.whole("hold", 1, MAX_ROUNDS, 1)
     if "generator" in section:
+        hold = section.whole("hold", 1, MAX_ROUNDS, 1)
         wave = parse_wave(section, name, names, seed)
         return Feed(Signal(name, partial(_held, wave.rows, hold), wave.largest_step, wave.origin))
 
+    return _from_file(section, names, labels, base, rounds)
+
+
+def _from_file(
+    section: Section, names: Sequence[str], labels: Mapping[str, str], base: Path, rounds: int | None
+) -> Feed:
     section.restrict(_FILE_KEYS, "file")
+    name, hold = section.text("name", DEFAULT_SIGNAL), section.whole("hold", 1, MAX_ROUNDS, 1)
     path = find_file(section, "file", base)
     keep = section.choice("missing", ("hold", "skip")) == "hold"
     step = section.duration("step") if "step" in section else None
     options = parse_options(section, ("time", "node", "value"))
     index = {node: number for number, node in enumerate(names)}
-    request = Request(index, name, step, hold > 1, "missing" in section)
+    request = Request(index, name, step, hold > 1, "missing" in section, frozenset(labels.values()))
     series = within_memory(path, lambda: read_series(read_rows(path, options), options, request))
     strays = [node for node in series.names if node not in index]
     if len(strays) == len(series.names):
         raise section.error(
             f"{path} has readings for {listed(strays, 4)}, but the graph's nodes are {listed(names, 4)}. "
-            "Use the same names in both, or set columns to say which column is which."
+            f"Use the same names in both, or set columns to say which column is which.{request.by_label(strays)}"
         )
     nodes = np.array([index.get(node, -1) for node in series.names])[series.nodes]
     used = nodes >= 0
     silent = [names[node] for node in np.flatnonzero(np.bincount(nodes[used], minlength=len(names)) == 0).tolist()]
     notices = list(series.notices)
+    # networkx numbers the nodes anew in GML and Pajek, and keeps their own numbers as labels.
+    if (
+        labels
+        and {labels.get(node, node) for node in names}.issuperset(series.names)
+        and request.by_label(series.names)
+    ):
+        notices.append(
+            f"{path}: its nodes were matched with the graph's ids, which differ from the labels."
+            f'{request.by_label(series.names)} If not, set node_names = "id" there.'
+        )
     if strays:
         notices.append(f"{path}: readings for {listed(strays)} are left out: the graph has no such node.")
     if silent:

@@ -1,7 +1,7 @@
 """`[topology]`: the first graph, and the rounds at which another takes its place."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ from floodmark_coordinator.scenario.section import Section
 
 _KEYS = {
     "edges": ("nodes",),
-    "file": ("format", *OPTION_KEYS),
+    "file": ("format", "node_names", *OPTION_KEYS),
     "generator": ("nodes", "rewire_every", *(key for keys in PARAMETERS.values() for key in keys)),
     "positions": ("radius", *OPTION_KEYS),
     "trajectories": ("radius", "step", "hold", "missing", "time_unit", *OPTION_KEYS),
@@ -39,6 +39,7 @@ class Topology:
     rounds: int | None = None  # how long its data lasts
     overlay: Overlay | None = None
     motion: Motion | None = None
+    other_names: Mapping[str, str] = field(default_factory=dict)  # id -> label, unless the user has chosen between them
 
 
 def parse_topology(section: Section, base: Path, seed: int) -> Topology:
@@ -72,7 +73,10 @@ def _from_file(section: Section, kind: str, path: Path) -> Topology:
     if kind == "contacts":
         return _traced(section, path)
     format = section.choice("format", FORMATS) if "format" in section else None
-    return Topology(read_graph(path, parse_options(section, ("source", "target")), format))
+    network = read_graph(path, parse_options(section, ("source", "target")), format)
+    if section.choice("node_names", ("id", "label"), {"ids": "id", "labels": "label"}) == "label":
+        return Topology(network.by_label(str(path)))
+    return Topology(network, other_names={} if "node_names" in section else network.labels)
 
 
 def _listed(section: Section) -> Topology:

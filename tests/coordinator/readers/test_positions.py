@@ -46,3 +46,18 @@ def test_latitudes_and_longitudes_are_kilometres_apart(topology, links, radius, 
 def test_doubtful_positions_are_refused(topology, text, message):
     with pytest.raises(InputError, match=message):
         topology(text, "radius = 1", key="positions")
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "stop_id,stop_lat,stop_lon",
+        "id,decimalLatitude,decimalLongitude",
+        "id,location-lat,location-long",
+        "# Columns: id lat lon\n# made in 2024, by a script",
+        "#id,LAT,LON\n#text,deg,deg",
+    ],
+)
+def test_other_headers_for_latitude_and_longitude(topology, links, head):
+    scenario = topology(f"{head}\na,48.0,11.0\nb,48.01,11.0\nc,48.5,11.0\n", "radius = 2", key="positions")
+    assert (links(scenario), scenario.geographic, scenario.positions["c"]) == ({0: {"a-b"}}, True, (11, 48.5))

@@ -57,8 +57,9 @@ class _Square:
         if self.named_alike():
             column_of = dict(zip(self.above, columns, strict=True))
             columns = [column_of[name] for name in self.beside]
+        advice = "Write 0 where there is no link, and any other number where there is one."
         # Only whether an entry is zero matters, so either decimal mark will do where the cells leave it open.
-        return np.nan_to_num(read_numbers(self.body, columns, gaps=True, exact=False))
+        return np.nan_to_num(read_numbers(self.body, columns, gaps=True, exact=False, advice=lambda cell: advice))
 
 
 def unbracketed(text: str) -> str | None:
@@ -83,7 +84,7 @@ def read_matrix(rows: Rows, options: FileOptions) -> tuple[Sketch, str]:
         )
     if options.roles:
         raise InputError(f'{rows.place}: with format = "matrix", columns is a list of the nodes, or is left out.')
-    sketch, form = _sketch(squares[0], squares[0].weights())
+    sketch, form = _sketch(squares[0], weights := squares[0].weights())
     if options.names:
         if len(set(options.names)) != len(sketch.nodes) or len(options.names) != len(sketch.nodes):
             raise InputError(f"{rows.place}: the matrix has {len(sketch.nodes)} nodes. List each once in columns.")
@@ -92,7 +93,7 @@ def read_matrix(rows: Rows, options: FileOptions) -> tuple[Sketch, str]:
             [name[node] for node in nodes] for nodes in (sketch.nodes, sketch.sources, sketch.targets)
         )
     else:
-        sketch.notices += _doubt_corner(squares[0])
+        sketch.notices += _doubt_corner(squares[0], weights)
     return sketch, form
 
 
@@ -198,7 +199,7 @@ def _evidence(square: _Square, weights: Floats) -> int:
 def _guessed(square: _Square, weights: Floats) -> tuple[Sketch, str]:
     sketch, form = _sketch(square, weights)
     place, size = square.body.place, len(weights)
-    sketch.notices += _doubt_corner(square)
+    sketch.notices += _doubt_corner(square, weights)
     if size > 3 and 2 * len(sketch.sources) == size * (size - 1) and np.ptp(weights[~np.eye(size, dtype=bool)]):
         sketch.notices.append(
             f"{place}: no entry is zero, so all {size:,} nodes are linked. If these are distances or correlations, "
@@ -218,14 +219,13 @@ def _pairs_off(above: Row, beside: Row) -> bool:
     return mangled or _counts(above) or _counts(beside)
 
 
-def _doubt_corner(square: _Square) -> list[str]:
+def _doubt_corner(square: _Square, weights: Floats) -> list[str]:
     """numpy can save names only as numbers, with one more in the corner."""
-    first, rest = square.body.cells[0], square.body.cells[1:]
-    if square.above or square.beside or square.body.options.header is not None:
+    first, ids = square.body.cells[0], weights[0, 1:]
+    if square.above or square.beside or square.body.options.header is not None or len(ids) < 3:
         return []
-    if len(rest) < 3 or first[1:] != tuple(rest.cells_in([0])):
-        return []
-    if not _are_names(first[1:]) or not {cell for row in rest for cell in row[1:]}.isdisjoint(first[3:]):
+    distinct = len(set(ids)) == len(ids) and not (ids % 1).any() and (ids == weights[1:, 0]).all()
+    if not distinct or not np.isin(weights[1:, 1:], (0, 1)).all() or ids.max() < 2:
         return []
     line = square.body.lines[0]
     return [
