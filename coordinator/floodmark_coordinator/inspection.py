@@ -195,10 +195,16 @@ def _table(rows: Rows) -> Iterator[str]:
         (heads_positions, _as_positions),
         (heads_readings(rows, Request()), _as_readings),
     ]
+    is_matrix = guess_matrix(replace(rows, notices=[]), FileOptions()) is not None
     for heads, show in headed:
-        if any(map(heads, rows.cells[:TOP])):
-            return _with_readings(rows, show) if show is _as_timed_positions else show(rows)
-    if guess_matrix(replace(rows, notices=[]), FileOptions()):
+        if head := next(filter(heads, rows.cells[:TOP]), None):
+            # Readings may come with the place where they were taken, or with empty columns for it.
+            placed = show is _as_timed_positions and len(head) > len(("time", "id", "x", "y"))
+            views, errors = _views(rows, [*[_as_edges] * is_matrix, show, *[_as_readings] * placed])
+            if not views:
+                raise errors[0]
+            return _several(views, "This fits more than one kind of table.")
+    if is_matrix:
         return _as_edges(rows)
     if is_event_log(rows.cells):
         return _as_contacts(rows)
@@ -208,17 +214,6 @@ def _table(rows: Rows) -> Iterator[str]:
             with suppress(InputError):
                 return iter(list(show(rows)))
     return _unheaded(rows)
-
-
-def _with_readings(rows: Rows, show: _View) -> Iterator[str]:
-    """A table of readings may also say where they were taken, or have empty columns for that."""
-    head = next(row for row in rows.cells[:TOP] if heads_trajectories(row))
-    if len(head) <= len(("time", "id", "x", "y")):
-        return show(rows)
-    views, errors = _views(rows, [show, _as_readings])
-    if not views:
-        raise errors[0]
-    return _several(views, "Its header fits more than one kind of table.")
 
 
 def _unheaded(rows: Rows) -> Iterator[str]:

@@ -61,6 +61,8 @@ def test_an_open_fleet(inspect):
         ("time,node,value\n0,a,2\n1,a,5\n", ["long table", "Π 3,"]),
         ("1 0.5 0\n0.5 1 0.5\n0 0.5 1\n", ["adjacency matrix", "edges 2"]),
         ("#id lat lon\n#- deg deg\na 40 -70\nb 41 -71\n", ['places in column "lon" and column "lat"']),
+        (",x,y,z\nx,0,1,0\ny,1,0,1\nz,0,1,0\n", ["adjacency matrix", "edges 2"]),
+        ("a,b\n5.5,2.5\n1.5,2.5\n", ["wide table, no time column", "2 rows for 2 nodes"]),
         ("0 CONN a b up\n9 CONN a b down\n", ["up and down in column 5"]),
         ("i,j,start,end\na,b,0,30\n", ['ends in column "end"', "over a time of 30"]),
         ("time,a,b\n0,20 °C,50 %\n", ["wide table", "readings from 20 to 50"]),

@@ -13,7 +13,7 @@ from floodmark_coordinator.readers.formats.edge_list import find_ends, may_head_
 from floodmark_coordinator.readers.options import Duration
 from floodmark_coordinator.readers.packed_rows import Row
 from floodmark_coordinator.readers.table import TELLING, TOP, Table
-from floodmark_coordinator.readers.time_column import has_stamps, prefer_stamps
+from floodmark_coordinator.readers.time_column import counts_rows, has_stamps, prefer_stamps
 from floodmark_coordinator.readers.time_numbers import unix_unit
 from floodmark_coordinator.readers.times import CLOCK_WORDS, COUNTER_WORDS, time_columns
 from floodmark_coordinator.readers.wording import counted, quoted
@@ -21,7 +21,7 @@ from floodmark_coordinator.readers.wording import counted, quoted
 _FORMS = ("{}", "{}time", "time{}", "t{}", "{}t", "{}ts", "{}timestamp", "{}date", "contact{}", "{}s", "{}ms", "{}at")
 _START_WORDS = (*(form.format(w) for w in ("start", "begin", "started") for form in _FORMS), "onset", "firstseen")
 _END_WORDS = (*(form.format(w) for w in ("end", "stop", "finish", "ended") for form in _FORMS), "terminus", "lastseen")
-_TIME_WORDS = CLOCK_WORDS + COUNTER_WORDS + _START_WORDS
+_TIME_WORDS = CLOCK_WORDS + COUNTER_WORDS + _START_WORDS + ("unixts",)
 _DURATION = re.compile(r"(?:contact)?dur(?:ation)?(?:in)?(?:[mun]?s|secs?|seconds|min|mins|minutes|h|hours)?")
 _STATE_WORDS = ("state", "status", "event", "eventtype", "action", "type", "op")
 # Pairs of words for a link that comes and goes. The later ones could mean much else, and need a header or a key.
@@ -70,7 +70,7 @@ def find_columns(table: Table, window: Duration) -> ContactColumns:
     if time is None:
         first = table.fill({"time": None, "source": source, "target": target}, spent, warn=False)[0]
         time = prefer_stamps(table, first, window, {source, target, *spent}, wide=False)
-        spent += [first] * (time != first)
+        spent += [first] * (time != first and counts_rows(table, first))
         if time == first:
             table.fill({"time": None, "source": source, "target": target}, spent)
     _, source, target = table.fill(

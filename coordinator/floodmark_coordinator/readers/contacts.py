@@ -181,9 +181,13 @@ def _link_events(table: Table, index: int, times: Floats, pairs: Ints) -> tuple[
 
 def _doubt_window(table: Table, times: Times, window: Duration) -> None:
     """A bare window for bare times assumes nothing, unless those are Unix times in a unit that few would expect."""
-    waits, options = np.diff(np.unique(times.values)), table.options
-    stated = options.date_format if times.stamped else options.time_unit
-    if stated or len(waits) < 2 or not (window.in_seconds or times.unit not in (None, "s")):
+    waits = np.diff(np.unique(times.values))
+    if (
+        times.stamped
+        or table.options.time_unit
+        or len(waits) < 2
+        or not (window.in_seconds or times.unit not in (None, "s"))
+    ):
         return
     if waits.min() >= _FAR_APART * times.width(window):
         table.notices.append(

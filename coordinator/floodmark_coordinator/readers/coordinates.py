@@ -15,8 +15,8 @@ from floodmark_coordinator.readers.table import TOP, Table
 _FORMS = ("{}", "{}m", "{}km", "{}cm", "{}mm", "{}ft", "{}pos", "pos{}", "{}coord", "coord{}", "{}coordinate")
 _X = (*(form.format("x") for form in _FORMS), "easting")
 _Y = (*(form.format("y") for form in _FORMS), "northing")
-_LONGITUDE = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg", "longitud", "längengrad", "laengengrad")
-_LATITUDE = ("latitude", "lat", "latitudedeg", "latdeg", "latitud", "breitengrad")
+_LONGITUDE = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg", "longitud", "länge", "längengrad")
+_LATITUDE = ("latitude", "lat", "latitudedeg", "latdeg", "latitud", "breite", "breitengrad")
 # GTFS has stop_lat, and Movebank location-long.
 _PART = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 FARTHEST = 1e150

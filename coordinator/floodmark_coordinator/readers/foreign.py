@@ -11,6 +11,7 @@ _FORMATS = (
     ("JSON", r"""\s*+(?:\{\s*+["']|\[\s*+[\[{])""", r"[\]}]"),
     ("XML or HTML", r"\s*+<[?!a-zA-Z]", r"(?:</[\w:.-]+|/)>"),
     ("InfluxDB's line protocol", rf"{_COMMENTS}[^\s,=]++(?:,[^\s,=]++=[^\s,]++)++ [^\s,=]++=", ""),
+    ("key=value pairs", r"\s*+(?:[\w.]++=[^\s,;=]++[ \t,;]*+){2,}+\n", r"\w=[^\s,;=]++[ \t,;]++[\w.]++=[^\s=]++"),
     ("Prometheus's text format", rf'{_COMMENTS}[\w:]++\{{\w++=".*\}} {_NUMBER}', ""),
 )
 

@@ -65,11 +65,11 @@ def _locate(
         at = rows.lines.index(options.header)
         return options.header, rows.cells[at], at + 1
     wanted = {word(name) for name in options.roles.values() if isinstance(name, str)}
-    scores = [
-        (bool(wanted) and wanted <= set(map(word, row)), points, sum(map(bool, row)))
-        for row in rows.cells[:TOP]
-        for points in [score(row)]
-    ]
+
+    def rank(row: Row) -> tuple[int, int, int]:
+        return bool(wanted) and wanted <= set(map(word, row)), score(row), sum(map(bool, row))
+
+    scores = list(map(rank, rows.cells[:TOP]))
     if any(max(scores)[:2]):
         at = scores.index(max(scores))
         return rows.lines[at], rows.cells[at], at + 1
@@ -77,10 +77,9 @@ def _locate(
     if found is not None:
         return rows.lines[found], rows.cells[found], start
     width = len(rows.cells[min(start, len(rows.cells) - 1)])
-    for line, comment in reversed(rows.comments.items()):
-        if len(comment) == width and (score(comment) or (wanted and wanted <= set(map(word, comment)))):
-            return line, comment, start
-    return 0, (), start
+    commented = [(rank(comment)[:2], line) for line, comment in rows.comments.items() if len(comment) == width]
+    best, line = max(commented, default=((0, 0), 0))
+    return (line, rows.comments[line], start) if any(best) else (0, (), start)
 
 
 def above_figures(rows: Rows) -> tuple[int | None, int]:

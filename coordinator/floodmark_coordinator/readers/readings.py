@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -67,12 +68,14 @@ def read_series(rows: Rows, options: FileOptions, request: Request) -> Series:
     if "value" in options.roles:
         raise table.refusal("columns gives value, but no column is known to name the nodes. Add node to columns.")
     if not table.header:
+        above = [line for line, comment in rows.comments.items() if len(comment) == table.width]
+        line = min(above, default=table.lines[0])
         raise table.error(
             0,
             "there is no header to say which column is which. For a column a node, name them all: "
             'columns = ["time", "a", "b"]. For a row a reading, number them: '
-            "columns = { time = 1, node = 2, value = 3 }. If this line is the header, "
-            f"set header = {table.lines[0]}.",
+            "columns = { time = 1, node = 2, value = 3 }. "
+            f"If line {line} is the header, set header = {line}.",
         )
     return _wide(table, request, time, filters)
 
@@ -142,16 +145,9 @@ def _column_of_known_nodes(
 def _long(table: Table, request: Request, time: int | None, node: int, filters: set[int]) -> Series:
     roles = (table.find(role, ()) for role in table.options.roles)
     selected = select_quantity(table, request, node, {time, node, *filters, *roles})
-    spent = {node, *filters, *selected}
-    value = table.find("value", (word(request.name) or "value", "value", "reading", "measurement"), {time, *spent})
-    by_place = time is None
-    if time is None and table.width > 1 + len(spent):
-        time = first_as_time(table, {value, *spent})
-    skipped = time
-    if time is not None:
-        time = prefer_stamps(table, time, request.step, {value, *spent}, wide=False)
+    spent, by_place = {node, *filters, *selected}, time is None
+    time, value = _time_and_value(table, request, time, node, spent)
     taken = {node, *(() if time is None else time_columns(table, time))}
-    value = _only_numbers(table, {skipped, *taken, *spent}) if value is None else value
     if value in taken or node == time:
         raise table.refusal("columns gives one column two roles. Give time, node and value a column each.")
     _trim(table, time, [value])
@@ -171,6 +167,26 @@ def _long(table: Table, request: Request, time: int | None, node: int, filters: 
     form = ", ".join(["long table", *filter(None, selected.values())])
     form += f", nodes in {table.title(node)}, readings in {table.title(value)}{unit}"
     return gather(table, request, times, names, np.arange(len(nodes)), nodes, values.ravel(), form)
+
+
+def _time_and_value(
+    table: Table, request: Request, time: int | None, node: int, spent: set[int]
+) -> tuple[int | None, int]:
+    value = table.find("value", (word(request.name) or "value", "value", "reading", "measurement"), {time, *spent})
+    if time is None and value is None and any(has_stamps(table, i) for i in range(min(table.width, TOP))):
+        # Beside timestamps, a lone column of numbers has the readings, even if they happen to rise.
+        with suppress(InputError):
+            value = _only_numbers(table, spent)
+    if time is None and table.width > 1 + len(spent):
+        try:
+            time = first_as_time(table, {value, *spent})
+        except InputError:
+            # A list of stations with one reading each needs no time.
+            if len(set(table.column(node))) < len(table.cells):
+                raise
+    stamps = None if time is None else prefer_stamps(table, time, request.step, {value, *spent}, wide=False)
+    timing = () if stamps is None else (time, *time_columns(table, stamps))
+    return stamps, _only_numbers(table, {*timing, *spent}) if value is None else value
 
 
 def _only_numbers(table: Table, taken: Collection[int | None]) -> int:
@@ -201,7 +217,12 @@ def _wide(table: Table, request: Request, time: int | None, filters: set[int]) -
     spent = {*filters, *selected}
     first = next((i for i in range(table.width) if i not in spent), 0)
     if time is None and not request.node(table.header[first]):
-        time = first_as_time(table, spent)
+        try:
+            time = first_as_time(table, spent)
+        except InputError:
+            # With no graph to say otherwise, a first column of numbers may be a node like the rest.
+            if request.nodes or not _has_readings(table, first):
+                raise
     if time is not None:
         of_nodes = {i for i, head in enumerate(table.header) if request.node(head)}
         spent.add(time)

@@ -71,7 +71,8 @@ def row_numbers(table: Table, request: Request, times: Times) -> Ints:
     if request.step:
         rows = slots(table, times.values, times.width(request.step), "step")
         if len(distinct) > 1 and not rows.any():
-            unit = f" {assumed(table, times, request.step)}." if request.step.in_seconds and times.columns else ""
+            counted_out = request.step.in_seconds and times.columns and not (times.stamped or table.options.time_unit)
+            unit = f" {assumed(table, times, request.step)}." if counted_out else ""
             table.notices.append(f"{table.place}: {request.step}, so all the times fall in one row.{unit}")
         return rows
     head = word(table.header[times.columns[0]]) if table.header and times.columns else ""

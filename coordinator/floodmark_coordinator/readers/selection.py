@@ -94,9 +94,10 @@ def doubt_quantities(
             continue
         labels, figures = np.array([numbers[cell] for cell in cells]), all(map(is_figure, numbers))
         turns = same_node & (np.diff(labels) != 0)
+        # A few readings may leap by chance.
+        leap = (5 if same_node.sum() >= TELLING / 2 else 100) * _step(labels, nodes, values, order)
         if 4 * np.count_nonzero(turns & clashes) >= np.count_nonzero(same_node) or (
-            2 * turns.sum() > same_node.sum() >= TELLING / 2
-            and np.median(jumps[turns]) > 5 * _step(labels, nodes, values, order)
+            2 * turns.sum() > same_node.sum() and np.median(jumps[turns]) > leap
         ):
             suspects.append((figures, len(numbers), index, list(numbers)))
     if suspects:

@@ -38,7 +38,9 @@ CLOCK_WORDS: tuple[str, ...] = (
 )
 CLOCK_WORDS += ("zeit", "datum", "zeitstempel", "temps", "fecha", "hour", "day", "times", "timems")
 
-_PARTS = {"year": 0, "yyyy": 0, "yy": 0, "month": 1, "day": 2, "dd": 2, "hour": 3, "hh": 3, "minute": 4, "second": 5}
+_PARTS = ("year", "month", "day", "hour", "minute", "second")
+# Anywhere but beside a year, these may name a node.
+_SHORT_PARTS = ("dd", "doy", "hh")
 _DATE_AND_CLOCK = (("date", "time"), ("datum", "zeit"), ("datum", "uhrzeit"))
 _UNDIVIDED_DATE = re.compile(r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)$")
 _HALF_DAY = 43_200
@@ -195,6 +197,8 @@ def slots(table: Table, times: Floats, width: float, key: str) -> Ints:
 
 def assumed(table: Table, times: Times, step: Duration) -> str:
     """For a notice that the times and the step do not fit: what was taken for what, and the key that says otherwise."""
+    if times.stamped and re.match(r"\d{4}\D", table.cell(0, times.columns[0])):
+        return "If a date is wrong, correct it"
     if times.stamped:
         return f"If the dates in {table.title(times.columns[0])} were misread, set date_format"
     if step.in_seconds:
@@ -205,10 +209,9 @@ def assumed(table: Table, times: Times, step: Duration) -> str:
 def _refuse_parts(table: Table, index: int) -> None:
     """In order of the day of the month alone, or of the hour, the rows would be shuffled."""
     head = word(table.head(index))
-    finest = 0 if head in _PARTS else _PARTS["hour"] if head == "date" else len(_PARTS)
-    # Two letters are a part of the time only beside another such part. Otherwise they may name a node.
-    parts = [other for other in table.header if head in ("yyyy", "yy") or len(word(other)) > 2]
-    if others := [other for other in parts if _PARTS.get(word(other), -1) >= finest and word(other) != head]:
+    wanting: tuple[str, ...] = _PARTS if head in _PARTS else _PARTS[3:] if head == "date" else ()
+    wanting = _PARTS + _SHORT_PARTS if head in ("year", "yyyy", "yy") else wanting
+    if others := [other for other in table.header if word(other) in wanting and word(other) != head]:
         raise table.refusal(
             f"the time is spread over {table.title(index)} and {listed(others)}. "
             "Join them into one column, or set columns.time to the one that is enough by itself."

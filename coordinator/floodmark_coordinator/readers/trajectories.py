@@ -19,7 +19,7 @@ from floodmark_coordinator.readers.resampling import doubt_gaps, latest, row_num
 from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.stamps import is_stamp
 from floodmark_coordinator.readers.table import TELLING, Table
-from floodmark_coordinator.readers.time_column import prefer_stamps
+from floodmark_coordinator.readers.time_column import counts_rows, prefer_stamps
 from floodmark_coordinator.readers.times import CLOCK_WORDS, COUNTER_WORDS, read_times, time_columns
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 
@@ -61,7 +61,7 @@ def read_trajectories(rows: Rows, options: FileOptions, request: Request) -> Tra
     # The time comes first among the columns that no name settles, and its date may stand apart from its time of day.
     first = table.fill({"time": time, "id": node, "x": x, "y": y}, warn=False)[0]
     stamped = prefer_stamps(table, first, request.step, {node, x, y}, wide=False)
-    spent = {first, *time_columns(table, stamped)} - {stamped}
+    spent = {*[first] * counts_rows(table, first), *time_columns(table, stamped)} - {stamped}
     time, node, x, y = table.fill({"time": time if stamped == first else stamped, "id": node, "x": x, "y": y}, spent)
     drop_units(table, [time, x, y], timed=True)
     drop_footer(table, [time, x, y], time)

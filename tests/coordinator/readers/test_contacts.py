@@ -16,6 +16,7 @@ from floodmark_node.errors import InputError
         ("Source,Target,Time\na,b,0.1\nb,c,0.3\nc,d,0.7\n", "window = 0.2"),
         ("when;who;whom\n2024-01-31 23:59:30;a;b\n2024-02-01 00:00:30;b;c\n2024-02-01 00:03;c;d\n", "window = 60"),
         ("2024-01-01 10:00:00 a b\n2024-01-01 10:01:00 b c\n2024-01-01 10:03:00 c d\n", "window = 60"),
+        ("who,whom,at\na,b,10:00:00\nb,c,10:01:00\nc,d,10:03:00\n", 'window = "1min"'),
         ("a b 0\nb c 1\nc d 3\n", "window = 1\ncolumns = { time = 3 }"),
     ],
 )

@@ -50,6 +50,7 @@ def layouts(matrix):
         "columns in another order": (lines(matrix[:, ::-1], ",", ["", *words[::-1]], words), words),
         "R write.csv": (lines(matrix, ",", list(map(quoted, ["", *v])), list(map(quoted, one))), one),
         "R write.table": (lines(matrix, " ", list(map(quoted, v)), list(map(quoted, one))), one),
+        "R print": (lines(matrix, " ", [f"[,{n}]" for n in one], [f"[{n},]" for n in one]), one),
         "R write.csv2": (lines(matrix, ";", v, spell=lambda x: f"{x:.4g}".replace(".", ",")), v),
         "MATLAB writetable": (lines(matrix, ",", var), var),
         "MATLAB save -ascii": (lines(matrix, "", spell="{:16.7e}".format), zero),
@@ -82,6 +83,7 @@ def test_random_matrices_are_read_back_from_every_writer(tmp_path_factory, size,
     [
         ("a,b,c\nFALSE,TRUE,FALSE\nTRUE,FALSE,TRUE\nFALSE,TRUE,FALSE\n", ""),
         ("Links\n,a,b,c\na,,1,\nb,1,,NA\nc,,1,\n", ""),
+        ("a,b,c\n0,2,Inf\n2,0,3\nInf,3,0\n", ""),
         ("a,b,c\n9,2,0\n3,7,4\n0,5,8\n", 'format = "matrix"'),
         ("# a b c\n0 1 0\n1 0 1\n0 1 0\n", "header = 1"),
         ("0 1 0\n1 0 1\n0 1 0\n", 'format = "matrix"\ncolumns = ["a", "b", "c"]'),
@@ -119,8 +121,7 @@ def test_a_square_edge_list_stays_one(topology, links, text, edges):
     [
         ("0 1 0\n1 0 1\n0 1 0\n1 1 1\n1 0 0\n", "5 rows and 3 columns"),
         ("0 1 0\n1 0\n0 1 0\n", "line 2: there are 2 cells, and other rows have 3"),
-        ("0 1 0\n1 0 x\n0 1 0\n", 'line 2: column 3 has "x"'),
-        ("0 1 inf\n1 0 1\ninf 1 0\n", "line 1: .*Write 0 where there is no link"),
+        ("0 1 0\n1 0 x\n0 1 0\n", 'line 2: column 3 has "x".*Write 0 where there is no link'),
     ],
 )
 def test_what_is_called_a_matrix_and_is_none_is_refused(topology, text, message):

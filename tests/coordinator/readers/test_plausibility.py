@@ -27,7 +27,8 @@ DOUBTS = {
         ["header = 1", "header = false"],
     ),
     "weights for names": (GRAPH, "0.5 0.25\n0.25 0.75\n0.1 0.5\n", "look like weights", ['format = "edges"']),
-    "loops and repeats": (GRAPH, rows(lambda at: f"{at % 2} 0 1"), "loops or repeats", ['format = "edges"']),
+    "loops and repeats": (GRAPH, rows(lambda at: f"{at % 2} 7 1"), "loops or repeats", ['format = "edges"']),
+    "people by events": (GRAPH, ",x,y\na,1,0\nb,1,1\nc,0,1\n", "only 0 and 1", ['format = "edges"']),
     "unused columns": (GRAPH, rows(lambda at: f"{at} {at + 1}" + " 7" * 6), "6 of its 8", ['format = "edges"']),
     "neighbours": (GRAPH, "0 1 4\n1 0 2\n2 1 3\n3 2 4\n4 3 0\n", "neighbours", ['format = "adjacency"']),
     "an id first": (

@@ -75,6 +75,8 @@ def _weights(table: Table, pairs: list[tuple[str, str]]) -> str | None:
     fractions = [name for name in names if is_fraction(name) or re.fullmatch(r"-[\d.]+", name)]
     if 3 * len(fractions) > len(names):
         return f"names such as {listed(fractions[:3])} look like weights or coordinates. {advice}"
+    if len(pairs) > 2 and names.keys() == {"0", "1"}:
+        return f"they hold only 0 and 1. {advice}"
     kept = len({pair for pair in pairs if pair[0] != pair[1]})
     # Many files have each edge twice, and so keep half.
     if len(pairs) > 3 and kept <= 0.4 * len(pairs):

@@ -121,10 +121,11 @@ def _guess(notices: list[str], rows: Rows) -> tuple[int | None, int]:
 def _refuse_lookalikes(table: Table) -> None:
     widths = [sum(map(bool, row)) for row in table.cells[: 10 * TOP]]
     if len(set(widths)) > 2 and max(widths) > 2:
+        triangle = len(set(widths)) == len(widths) and widths in (sorted(widths), sorted(widths, reverse=True))
         raise table.error(
             widths.index(max(widths)),
             'the rows differ in length. If each is a node and its neighbours, set format = "adjacency". '
-            'If each is one edge, set format = "edges".',
+            'If each is one edge, set format = "edges".' + " If it is half a matrix, write it whole." * triangle,
         )
     for at, row in enumerate(table.cells[:TOP]):
         if (len(row) > 2 and row[1] in ("--", "->", "-", "<->", "pp")) or row[0].endswith(":"):

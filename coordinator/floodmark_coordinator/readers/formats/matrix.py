@@ -26,11 +26,11 @@ from floodmark_coordinator.readers.table import TOP, Table
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 from floodmark_node.errors import InputError
 
-_TRUTHS = {
-    spell(word): digit for word, digit in (("true", "1"), ("false", "0")) for spell in (str, str.title, str.upper)
-}
+# In a matrix of distances, infinity is no link.
+_WORDS = {"true": "1", "false": "0", "inf": "0", "infinity": "0", "∞": "0"}
+_WORDS |= {spell(word): digit for word, digit in _WORDS.items() for spell in (str.title, str.upper)}
 # What R and MATLAB call columns that have no names.
-_DEFAULT_NAME = re.compile(r"(?:V|X|Var|\[,)(\d+)\]?")
+_DEFAULT_NAME = re.compile(r"(?:V|X|Var)(\d+)")
 _LITERAL = re.compile(r"\s*+(?:(?:np\.)?(?:array|matrix)\(|\w++ *+= *+)?\[[-+\d\s.,;eE\[\]]*+\)?;?\s*+")
 _ENOUGH, _SOME = 3, 2
 
@@ -63,7 +63,9 @@ class _Square:
 
 
 def unbracketed(text: str) -> str | None:
-    """The rows of an array as Python, numpy or MATLAB print it, one to a line. None if the text is no such array."""
+    """The rows of an array as Python, numpy, R or MATLAB print it, one to a line. None for any other text."""
+    if re.match(r"\s*+\[,1\]", text):
+        return re.sub(r"\[,?(\d+),?\]", r"\1", text)
     if not _LITERAL.fullmatch(text):
         return None
     rows = re.split(r"[\];]" if text.count("[") > 1 else r"[\];\n]", text[text.index("[") :])
@@ -147,7 +149,7 @@ def _squares(rows: Rows, options: FileOptions) -> Iterator[_Square]:
             # A separator at the end of each row makes no column.
             unused = labelled and not headed and is_figure(body[0][0]) and not any(body.cells_in([size]))
             if not (corner or unused) and _are_names(above) and _are_names(beside):
-                body = PackedRows((*row[:labelled], *map(_TRUTHS.get, row[labelled:], row[labelled:])) for row in body)
+                body = PackedRows((*row[:labelled], *map(_WORDS.get, row[labelled:], row[labelled:])) for row in body)
                 found = Table(table.place, body, lines[headed:], table.separator, {}, list(table.notices))
                 header = ("",) * (width - len(head)) + head if head else ()
                 yield _Square(replace(found, header=header, width=width, options=options), above, beside)
@@ -165,7 +167,7 @@ def _are_names(cells: Row) -> bool:
 
 
 def _counts(names: Row) -> bool:
-    bare = [match[1] if (match := _DEFAULT_NAME.fullmatch(name)) else name.strip("[,]") for name in names]
+    bare = [match[1] if (match := _DEFAULT_NAME.fullmatch(name)) else name for name in names]
     return any(bare == list(map(str, range(first, first + len(names)))) for first in (0, 1))
 
 
