@@ -9,8 +9,7 @@ import numpy as np
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.readers.cells import CLOCK, is_gap
 from floodmark_coordinator.readers.contact_columns import IS_UP, ContactColumns, find_columns, heads_contacts
-from floodmark_coordinator.readers.footer import drop_footer
-from floodmark_coordinator.readers.header import above_figures, drop_units, make_table
+from floodmark_coordinator.readers.header import above_figures, make_table, trim
 from floodmark_coordinator.readers.network import check_size, numbered, ordered, packed, simple
 from floodmark_coordinator.readers.numbers import read_numbers
 from floodmark_coordinator.readers.options import TIME_UNITS, Duration, FileOptions
@@ -60,8 +59,7 @@ class Contacts:
 def read_contacts(rows: Rows, options: FileOptions, window: Duration) -> Contacts:
     table = make_table(rows, options, heads_contacts, above_figures)
     columns = find_columns(table, window)
-    drop_units(table, [columns.time], timed=True)
-    drop_footer(table, [columns.time], columns.time)
+    trim(table, [columns.time], [])
     table.require_even(max(columns[:3]))
     sources, targets = table.names(columns.source), table.names(columns.target)
     check_size(table.place, 0, len(sources))

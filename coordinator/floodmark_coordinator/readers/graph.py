@@ -10,7 +10,8 @@ from floodmark_coordinator.readers.formats.adjacency_list import read_adjacency_
 from floodmark_coordinator.readers.formats.dot import read_dot
 from floodmark_coordinator.readers.formats.edge_list import read_edge_list
 from floodmark_coordinator.readers.formats.gml import read_gml
-from floodmark_coordinator.readers.formats.matrix import guess_matrix, read_matrix, unbracketed
+from floodmark_coordinator.readers.formats.matrix import guess_matrix, read_matrix
+from floodmark_coordinator.readers.formats.matrix_layout import unbracketed
 from floodmark_coordinator.readers.formats.matrix_market import read_matrix_market
 from floodmark_coordinator.readers.formats.node_link import read_node_link
 from floodmark_coordinator.readers.formats.pajek import read_pajek

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from floodmark_coordinator.readers.cells import CLOCK, DATE, is_figure, is_gap, word
-from floodmark_coordinator.readers.footer import drop_totals, without_closing_lines
+from floodmark_coordinator.readers.footer import drop_footer, drop_totals, without_closing_lines
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
 from floodmark_coordinator.readers.packed_rows import PackedRows, Row
@@ -100,21 +100,28 @@ def above_figures(rows: Rows) -> tuple[int | None, int]:
     return (at, start) if worded or not any(map(is_figure, top[at])) else (None, at)
 
 
-def drop_units(table: Table, columns: Sequence[int], timed: bool = False) -> None:
-    """Pass over a row or two below the header that have only words where the columns need figures."""
+def drop_units(table: Table, columns: Sequence[int], keyed: bool = False) -> None:
+    """Pass over a row or two below the header that have only words where the columns need figures.
+
+    `keyed` says that each row of data has a time or a name.
+    """
     for _ in range(2):
         first = table.cells[0]
         needed = [first[i] for i in columns if i < len(first)]
-        is_data = any(map(is_figure, first)) or any(re.match(r"\W?\d", cell) for cell in needed)
-        # A unit may start with a digit, as 1/s does, but then it still has no time beside it.
-        if timed and needed and not any(map(str.isdigit, needed[0])) and not any(map(is_figure, first)):
-            is_data = is_data and not all(re.match(r"\D|1/|$", cell) for cell in needed)
-        # A row of gaps is data, unless it has only the dashes that stand for "no unit", and so not even a time.
-        blank = all(map(is_gap, first)) and not (timed and not {"-", "--", "–", "—"}.isdisjoint(first))
+        # Of units, only the likes of 1/s start with a digit.
+        is_data = any(map(is_figure, first)) or any(re.match(r"(?!1/[a-z])\W?\d", cell) for cell in needed)
+        # A row of gaps is data, unless it has only the dashes that stand for "no unit", and so not even its key.
+        blank = all(map(is_gap, first)) and not (keyed and not {"-", "--", "–", "—"}.isdisjoint(first))
         if is_data or not table.header or len(table.cells) == 1 or blank:
             return
         table.notices.append(f"{table.place}: line {table.lines[0]}: took {listed(first, 4)} for units, not data.")
         table.keep(slice(1, None))
+
+
+def trim(table: Table, times: Sequence[int], numbers: Sequence[int]) -> None:
+    """Leave only the data, without units above it or remarks below, given the columns of its times and its numbers."""
+    drop_units(table, [*times, *numbers], keyed=bool(times))
+    drop_footer(table, [*times, *numbers], times[0] if times else None)
 
 
 def _align(header: Row, cells: PackedRows) -> tuple[Row, PackedRows]:

@@ -70,7 +70,7 @@ def read_positions(rows: Rows, options: FileOptions) -> Positions:
     x, y, geographic = find_coordinates(table)
     node = table.find("id", ("id", *NODE_WORDS, "label", "stn"), {x, y})
     node, x, y = table.fill({"id": node, "x": x, "y": y})
-    drop_units(table, [x, y])
+    drop_units(table, [x, y], keyed=True)
     drop_footer(table, [x, y])
     table.require_even(max(node, x, y))
     cells = table.names(node)

@@ -8,11 +8,7 @@ from floodmark_coordinator.readers.numbers import Floats
 from floodmark_coordinator.readers.request import Request
 from floodmark_coordinator.readers.series import Series
 from floodmark_coordinator.readers.table import TELLING, Table
-from floodmark_coordinator.readers.times import (
-    Times,
-    assumed,
-    slots,
-)
+from floodmark_coordinator.readers.times import Times, assumed, slots
 from floodmark_coordinator.readers.wording import counted, quoted
 
 # The share of rows with nothing in them from which a wrong unit is likelier than a patchy sensor.

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import chain, compress, islice
 from pathlib import Path
 
+from floodmark_coordinator.readers.cells import is_gap
 from floodmark_coordinator.readers.foreign import refuse_other_formats
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
@@ -102,7 +103,7 @@ def _split(
     cells: Sequence[str]
     for number, line in numbered:
         bare = line.strip()
-        if bare.startswith(_COMMENT) and not bare.startswith(f"#{separator}" if separator != " " else "\n"):
+        if bare.startswith(_COMMENT) and not _starts_with_cell(bare, separator):
             remark = bare.lstrip("#%/")
             if not rows.lines and remark:
                 _keep_comment(rows, number, remark)
@@ -118,6 +119,12 @@ def _split(
         if any(cells):
             rows.lines.append(number)
             yield cells
+
+
+def _starts_with_cell(line: str, separator: str) -> bool:
+    """A column may be headed "#", and a spreadsheet writes "#N/A"."""
+    first, parted, _ = line.partition(separator)
+    return separator != " " and bool(parted) and (first == "#" or is_gap(first))
 
 
 def _lines(content: str) -> Iterator[str]:

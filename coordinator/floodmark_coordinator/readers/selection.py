@@ -1,6 +1,7 @@
 """Tables that hold several quantities, a row for each: `where`, and the signs that it is needed."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from itertools import compress
 
@@ -36,7 +37,7 @@ def select_rows(table: Table) -> set[int]:
                     f"Use one of {listed(spellings, 20)}."
                 )
             kept.update(found)
-        table.keep(cell in kept for cell in table.column(index))
+        _keep(table, index, kept, spellings)
         columns.add(index)
     return columns
 
@@ -45,7 +46,22 @@ def _matching(spellings: list[str], value: str | float) -> list[str]:
     if not isinstance(value, str):
         numbers = (cell for cell in spellings if re.fullmatch(r"[-+]?\d+(?:[.,]\d+)?", cell))
         return [cell for cell in numbers if float(cell.replace(",", ".")) == value]
-    return [value] if value in spellings else [cell for cell in spellings if cell.casefold() == value.casefold()]
+    return [value] if value in spellings else [cell for cell in spellings if _folded(cell) == _folded(value)]
+
+
+def _folded(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
+
+
+def _keep(table: Table, index: int, kept: Collection[str], spellings: list[str]) -> None:
+    """Case may tell two quantities apart, as in t and T, so other spellings go. But not in silence."""
+    table.keep(cell in kept for cell in table.column(index))
+    folded = set(map(_folded, kept))
+    if near := [cell for cell in spellings if cell not in kept and _folded(cell) in folded]:
+        table.notices.append(
+            f"{table.place}: left out the rows with {listed(near)} in {table.title(index)}. "
+            "If they belong, list each spelling in where."
+        )
 
 
 def select_quantity(table: Table, request: Request, node: int | None, taken: Collection[int | None]) -> dict[int, str]:
@@ -65,8 +81,9 @@ def select_quantity(table: Table, request: Request, node: int | None, taken: Col
         values = [cell for cell in dict.fromkeys(cells) if not is_gap(cell)]
         if len(values) < 2 or (all(map(is_figure, values)) and heads[index] != "parameter"):
             continue
-        if len(named := [value for value in values if word(value) == word(request.name) != ""]) == 1:
-            table.keep(cell == named[0] for cell in table.column(index))
+        named = _matching(values, request.name) or [value for value in values if word(value) == word(request.name)]
+        if len(named) == 1 and word(request.name):
+            _keep(table, index, named, values)
             found[index] = f"rows with {quoted(named[0])} in {table.title(index)}"
         else:
             table.notices.append(_mixed(table, request, index, values))

@@ -30,6 +30,14 @@ def is_stamp(cell: str) -> bool:
     return bool(match and (match[1] or match[5])) or bool(re.match(r"\d{8}(?:T\d| \d\d:?\d\d)|\d{4}-\d\d-\d\d", cell))
 
 
+def reads_as_stamp(cell: str) -> bool:
+    """Stricter than `is_stamp`, which goes by shape alone, and so takes 1.234.567 too."""
+    for order in _CODES if is_stamp(cell) else ():
+        with suppress(ValueError, OverflowError):
+            return bool(_stamp(cell, order))
+    return False
+
+
 def read_stamps(table: Table, cells: list[str]) -> Floats:
     if (pattern := table.options.date_format) is not None:
         return _seconds(table, cells, lambda cell: datetime.strptime(cell, pattern))

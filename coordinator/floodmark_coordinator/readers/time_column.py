@@ -8,7 +8,7 @@ import numpy as np
 
 from floodmark_coordinator.readers.cells import is_figure, word
 from floodmark_coordinator.readers.options import Duration
-from floodmark_coordinator.readers.stamps import is_stamp
+from floodmark_coordinator.readers.stamps import is_stamp, reads_as_stamp
 from floodmark_coordinator.readers.table import TOP, Table
 from floodmark_coordinator.readers.times import CLOCK_WORDS, COUNTER_WORDS, read_times
 from floodmark_node.errors import InputError
@@ -23,8 +23,7 @@ def mentions_time(head: str) -> bool:
 
 
 def has_stamps(table: Table, index: int) -> bool:
-    cell = table.cell(len(table.cells) // 2, index)
-    return is_stamp(cell) and (is_figure(cell) or cell[:1].isdigit())
+    return reads_as_stamp(table.cell(len(table.cells) // 2, index))
 
 
 def counts_rows(table: Table, index: int) -> bool:
@@ -51,7 +50,7 @@ def first_as_time(table: Table, taken: Collection[int | None]) -> int:
             return index
     except ValueError:
         pass
-    if stamped := _stamped_columns(table, taken):
+    if stamped := stamped_columns(table, taken):
         return stamped[0]
     raise table.refusal(
         f"no column is headed time or round, and {table.title(index)} is neither a node nor in order of time. "
@@ -68,7 +67,7 @@ def prefer_stamps(table: Table, index: int, step: Duration | None, taken: Collec
     constant = len(table.cells) > 1 and all(map(table.cell(0, index).__eq__, table.cells.cells_in([index])))
     if not in_seconds and (head in COUNTER_WORDS or not (constant or counts_rows(table, index))):
         return index
-    stamped = next(iter(_stamped_columns(table, {index, *taken})), None)
+    stamped = next(iter(stamped_columns(table, {index, *taken})), None)
     if stamped is None or in_seconds or constant:
         return index if stamped is None else stamped
     # Without a step in seconds, the rows' numbers serve too. They stay unless the timestamps can do as well.
@@ -88,7 +87,7 @@ def prefer_stamps(table: Table, index: int, step: Duration | None, taken: Collec
     return chosen
 
 
-def _stamped_columns(table: Table, taken: Collection[int | None]) -> list[int]:
+def stamped_columns(table: Table, taken: Collection[int | None]) -> list[int]:
     def has_times(index: int) -> bool:
         cell = table.cell(len(table.cells) // 2, index)
         return has_stamps(table, index) or (mentions_time(table.header[index]) and len(cell) > 7 and cell.isdecimal())

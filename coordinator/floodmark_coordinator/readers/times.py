@@ -37,6 +37,7 @@ CLOCK_WORDS: tuple[str, ...] = (
     "createdat",
 )
 CLOCK_WORDS += ("zeit", "datum", "zeitstempel", "temps", "fecha", "hour", "day", "times", "timems")
+TIME_WORDS = frozenset(COUNTER_WORDS + CLOCK_WORDS)
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 # Anywhere but beside a year, these may name a node.
@@ -202,7 +203,8 @@ def assumed(table: Table, times: Times, step: Duration) -> str:
     if times.stamped:
         return f"If the dates in {table.title(times.columns[0])} were misread, set date_format"
     if step.in_seconds:
-        return f"If {table.title(times.columns[0])} does not count {times.unit or 'seconds'}, set time_unit"
+        counted = f"{table.title(times.columns[0])} does not count {times.unit or 'seconds'}"
+        return f"If {counted}, set time_unit or columns.time"
     return f'A bare {step.key} is in the unit of the times. For seconds, write it like "30s" and set time_unit'
 
 

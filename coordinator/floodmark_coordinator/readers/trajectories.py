@@ -8,8 +8,7 @@ import numpy as np
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.readers.cells import word
 from floodmark_coordinator.readers.coordinates import Axes, find_coordinates, heads_positions, read_points
-from floodmark_coordinator.readers.footer import drop_footer
-from floodmark_coordinator.readers.header import above_figures, drop_units, make_table
+from floodmark_coordinator.readers.header import above_figures, make_table, trim
 from floodmark_coordinator.readers.network import ordered, spelling_notices
 from floodmark_coordinator.readers.options import FileOptions
 from floodmark_coordinator.readers.packed_rows import Row
@@ -63,8 +62,7 @@ def read_trajectories(rows: Rows, options: FileOptions, request: Request) -> Tra
     stamped = prefer_stamps(table, first, request.step, {node, x, y}, wide=False)
     spent = {*[first] * counts_rows(table, first), *time_columns(table, stamped)} - {stamped}
     time, node, x, y = table.fill({"time": time if stamped == first else stamped, "id": node, "x": x, "y": y}, spent)
-    drop_units(table, [time, x, y], timed=True)
-    drop_footer(table, [time, x, y], time)
+    trim(table, [time], [x, y])
     table.require_even(max(*time_columns(table, time), node, x, y))
     cells = table.names(node)
     if by_order:

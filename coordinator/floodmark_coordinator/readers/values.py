@@ -7,8 +7,10 @@ from functools import lru_cache, partial
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats
+from floodmark_coordinator.readers.cells import is_figure
 from floodmark_coordinator.readers.numbers import read_numbers
 from floodmark_coordinator.readers.table import REMEMBERED, TOP, Table
+from floodmark_coordinator.readers.time_column import has_stamps
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 
 # Unlike the gaps of any table, these could be the name of a node or a unit.
@@ -46,6 +48,11 @@ def read_values(table: Table, columns: Sequence[int], one_quantity: bool) -> tup
     if table.options.gaps is None:
         _doubt_codes(table, columns, values)
     return values, f", without the unit {listed(sorted(filter(None, units)))}" if any(units) else ""
+
+
+def has_readings(table: Table, index: int) -> bool:
+    cells = (row[index] for row in table.cells if index < len(row))
+    return not has_stamps(table, index) and (any(map(is_figure, cells)) or has_units(table, index))
 
 
 def has_units(table: Table, index: int) -> bool:

@@ -84,6 +84,9 @@ def test_random_matrices_are_read_back_from_every_writer(tmp_path_factory, size,
         ("a,b,c\nFALSE,TRUE,FALSE\nTRUE,FALSE,TRUE\nFALSE,TRUE,FALSE\n", ""),
         ("Links\n,a,b,c\na,,1,\nb,1,,NA\nc,,1,\n", ""),
         ("a,b,c\n0,2,Inf\n2,0,3\nInf,3,0\n", ""),
+        (",a,b,c,All\na,0,1,0,1\nb,1,0,1,2\nc,0,1,0,1\nAll,1,2,1,4\n", ""),
+        ("c,b,a,floor,\n0,1,0,2,a\n1,0,1,2,b\n0,1,0,3,c\n", ""),
+        ("a,b,c\n#N/A,1,0\n1,#N/A,1\n0,1,#N/A\n", ""),
         ("a,b,c\n9,2,0\n3,7,4\n0,5,8\n", 'format = "matrix"'),
         ("# a b c\n0 1 0\n1 0 1\n0 1 0\n", "header = 1"),
         ("0 1 0\n1 0 1\n0 1 0\n", 'format = "matrix"\ncolumns = ["a", "b", "c"]'),
@@ -91,6 +94,10 @@ def test_random_matrices_are_read_back_from_every_writer(tmp_path_factory, size,
 )
 def test_other_ways_to_write_a_path(topology, links, text, keys):
     assert links(topology(text, keys)) == {0: {"a-b", "b-c"}}
+
+
+def test_a_node_may_be_named_like_a_total(topology, links):
+    assert links(topology(",a,b,Sum\na,0,1,0\nb,1,0,1\nSum,0,1,0\n")) == {0: {"a-b", "Sum-b"}}
 
 
 def test_a_workbook_with_empty_cells_for_no_link(topology, links):

@@ -49,7 +49,7 @@ def test_random_times_are_read_back_in_every_layout(tmp_path_factory, day, later
             scenario = parse_scenario(f'[topology]\nedges = []\nnodes = ["a"]\n[[signal]]\n{signal}', base=folder)
             found = [row[0] for row, _ in zip(scenario.signals[0].rows(), range(scenario.rounds), strict=False)]
             assert {at: x for at, x in enumerate(found) if x == x} == {at: at + 0.5 for at in steps}, rows[0]
-            assert scenario.warnings == ()
+            assert [warning for warning in scenario.warnings if '"serial" are left out' not in warning] == []
 
 
 def timed(*times, head="time"):
@@ -69,6 +69,7 @@ def timed(*times, head="time"):
         (timed("07/30/24", "07/31/24", "08/01/24"), 'step = "1d"', 3),
         (timed("15.11.24", "15.12.24", "15.01.25"), 'step = "30d"', 3),
         (timed("1,2024-10-27 02:00", "2,2024-10-27 02:00", "3,2024-10-27 03:00", head="No.,time of day"), "", 3),
+        ("a,recorded\n0,2024-01-01 09:00\n1,2024-01-03 09:00\n", 'step = "1d"', 3),
         ("date,room,time,value\n2024-01-01,a,09:00,0\n2024-01-02,a,09:00,1\n", 'step = "1d"', 2),
     ],
 )

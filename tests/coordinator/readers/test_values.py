@@ -63,6 +63,7 @@ MIXED = "time,node,kind,depth,value\n0,a,heat,1.0,1\n0,a,heat,2,2\n0,a,damp,1,3\
         ("time,node,metric,value\n0,a,heat,1\n1,a,heat,2\n", "", [[1], [2]]),
         ("time,node,level,value\n0,a,ok,1\n1,a,ok,2\n2,a,alarm,90\n3,a,alarm,91\n", "", [[1], [2], [90], [91]]),
         ("entity_id,state,last_changed\na,1,2024-01-02\na,2,2024-01-01\n", "", [[2], [1]]),
+        ("time;node;level\n0;a;1.234.567\n", "", [[1234567]]),
         ("id,room,value\na,hall,7\n", "", [[7]]),
         ("time;a\n0;1,200\n1;1,234,567\n", "", [[1200], [1234567]]),
         ("time;a\n0,5;1,200\n1,5;1,300\n", "", [[1.2], [1.3]]),
@@ -72,6 +73,11 @@ MIXED = "time,node,kind,depth,value\n0,a,heat,1.0,1\n0,a,heat,2,2\n0,a,damp,1,3\
 )
 def test_the_rows_and_cells_that_are_meant_are_read_in_silence(readings, text, keys, rows):
     assert readings(text, keys, nodes="a") == (rows, "")
+
+
+def test_another_spelling_of_the_quantity_is_pointed_out(readings):
+    rows, warning = readings(MIXED, 'where = { kind = "damp" }', nodes="a")
+    assert rows == [[3]] and 'left out the rows with "Damp"' in warning
 
 
 def test_a_unit_that_starts_with_a_digit_is_no_reading(readings):
