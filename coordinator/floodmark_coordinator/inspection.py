@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from floodmark_coordinator.graphs import Graph
+from floodmark_coordinator.readers.cells import is_figure
 from floodmark_coordinator.readers.contact_columns import heads_contacts, is_event_log
 from floodmark_coordinator.readers.contacts import read_contacts
 from floodmark_coordinator.readers.coordinates import heads_positions
@@ -196,8 +197,9 @@ def _table(rows: Rows) -> Iterator[str]:
         (heads_readings(rows, Request()), _as_readings),
     ]
     is_matrix = guess_matrix(replace(rows, notices=[]), FileOptions()) is not None
+    worded = [row for row in rows.cells[:TOP] if not all(map(is_figure, row))]
     for heads, show in headed:
-        if head := next(filter(heads, rows.cells[:TOP]), None):
+        if head := next(filter(heads, worded), None):
             # Readings may come with the place where they were taken, or with empty columns for it.
             placed = show is _as_timed_positions and len(head) > len(("time", "id", "x", "y"))
             views, errors = _views(rows, [*[_as_edges] * is_matrix, show, *[_as_readings] * placed])

@@ -1,5 +1,6 @@
 """The entry point. It imports next to nothing, so that each command pays only for what it uses."""
 
+import errno
 import io
 import os
 import sys
@@ -26,14 +27,26 @@ def main() -> None:
     except ModuleNotFoundError as error:  # the container image leaves out the plotting libraries
         print(f"error: this needs the Python package {error.name}, which is not installed here.", file=sys.stderr)
         sys.exit(2)
-    except MemoryError as error:
-        said = str(error) if "memory ran out" in str(error) else "memory ran out. Allow more, or use a smaller input."
-        print(f"error: {printable(said)}", file=sys.stderr, flush=True)
-        os._exit(4)
-    except OSError as error:
+    except (OSError, MemoryError, ImportError) as error:
+        if _lacks_memory(error):
+            said = str(error) if "memory ran out" in str(error) else "memory ran out. Allow more, or use less input."
+            print(f"error: {printable(said)}", file=sys.stderr, flush=True)
+            os._exit(4)
+        if isinstance(error, ImportError):
+            raise
         print(f"error: {error}", file=sys.stderr)
         # Python would otherwise try again, on its way out, to flush what a full disk has refused.
         os._exit(3)
+
+
+def _lacks_memory(error: BaseException | None) -> bool:
+    """A library that there is no room to load says so only in the loader's words, perhaps beneath its own."""
+    while error is not None:
+        refused = isinstance(error, OSError) and error.errno == errno.ENOMEM
+        if refused or isinstance(error, MemoryError) or "failed to map segment" in str(error):
+            return True
+        error = error.__cause__
+    return False
 
 
 if __name__ == "__main__":

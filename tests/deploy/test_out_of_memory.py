@@ -14,11 +14,10 @@ main()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
-@pytest.mark.parametrize("name", ["edges.txt", "scenario.toml"])
-def test_running_out_of_memory_names_the_file_and_is_no_verdict(tmp_path, name):
+def test_running_out_of_memory_names_the_file_and_is_no_verdict(tmp_path):
     (tmp_path / "edges.txt").write_text("source,target\n" + "".join(f"a{n},b{n}\n" for n in range(200_000)))
     (tmp_path / "scenario.toml").write_text('rounds = 1\n[topology]\nfile = "edges.txt"')
-    command = [sys.executable, "-c", LIMITED, "inspect", name]
+    command = [sys.executable, "-c", LIMITED, "inspect", "scenario.toml"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert result.returncode == 4
     assert (

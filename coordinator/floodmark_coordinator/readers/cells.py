@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Set
+from functools import lru_cache
 
 DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
 CLOCK = re.compile(r"\d{1,2}:\d\d\S*(?: ?[AaPp][Mm])?")
@@ -14,6 +15,8 @@ _GAPS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", "-", 
 _GAPS |= {"<na>", "#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 
 
+# Each kind of header is looked for in the same rows.
+@lru_cache(2**15)
 def word(head: str) -> str:
     """A column's name without its unit, letter case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", without_unit(head[:300]).casefold())

@@ -80,9 +80,14 @@ def heads_positions(row: Row) -> int:
 
 def _heads(row: Row, words: tuple[str, ...]) -> list[str]:
     """Those of the words that head a column, or else the one head that has such a word as a part."""
-    if found := [each for each in words if each in map(word, row)]:
+    heads = dict(zip(map(word, row), row, strict=True))
+    if found := [each for each in words if each in heads]:
         return found
-    partly = [word(head) for head in row if not set(map(str.lower, _PART.findall(head[:300]))).isdisjoint(words)]
+    partly = [
+        plain
+        for plain, head in heads.items()
+        if not plain.isdecimal() and not set(map(str.lower, _PART.findall(head[:300]))).isdisjoint(words)
+    ]
     return partly if len(partly) == 1 else []
 
 

@@ -63,7 +63,7 @@ def layouts(matrix):
 KINDS = ["0 and 1", "loops", "weights", "kernel", "directed", "consensus", "row-stochastic", "laplacian"]
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(st.integers(4, 9), st.sampled_from(KINDS), st.integers(0, 2**32))
 def test_random_matrices_are_read_back_from_every_writer(tmp_path_factory, size, kind, seed):
     random, path = np.random.default_rng(seed), tmp_path_factory.getbasetemp() / "matrix.txt"

@@ -8,7 +8,7 @@ from floodmark_coordinator.readers.wording import listed, quoted
 
 # An edge with a weight, two times and a kind has six.
 _WIDEST = 6
-_SAMPLE = 100_000
+_SAMPLE = 50_000
 _OTHERWISE = 'If not, set format = "edges".'
 
 

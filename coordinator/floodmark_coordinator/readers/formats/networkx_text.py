@@ -12,7 +12,7 @@ from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
 
 _STAMPED = re.compile(r"#.*\n# GMT \w{3} \w{3} [ \d]\d [\d:]{8} \d{4}\n#")
-_ATTRIBUTES = re.compile(r"[ \t,;|]\{(?:'[^\n{]*+(?:\{[^\n]*+)?(?<=\})|\})$", re.MULTILINE)
+_ATTRIBUTES = re.compile(r"^(?=.*+(?<=\}))(.*?)[ \t,;|]\{(?:'.*|\})$", re.MULTILINE)
 _TUPLE = r"\((?:[^()\n]|\([^()\n]*+\))*+\)"
 _TWO_TUPLES = re.compile(rf"^{_TUPLE}[ ,]{_TUPLE}", re.MULTILINE)
 _NAME = re.compile(rf"{_TUPLE}|[^\s,]+")
@@ -27,7 +27,7 @@ def is_adjacency_list(text: str) -> bool:
 
 def without_attributes(text: str) -> str:
     """The commas in a dictionary would pass for separators."""
-    return _ATTRIBUTES.sub("", text) if "}" in text else text
+    return _ATTRIBUTES.sub(r"\1", text) if "}" in text else text
 
 
 def with_tuples_apart(text: str) -> str | None:
@@ -59,7 +59,7 @@ def read_multiline(text: str) -> Sketch | None:
         return None
     sketch, due = Sketch(), 0
     for match in re.finditer(r"^[^#\n].*", text, re.MULTILINE):
-        name = _ATTRIBUTES.sub("", match[0])
+        name = without_attributes(match[0])
         if due and name != match[0]:
             sketch.link(sketch.nodes[-1], name)
             due -= 1
