@@ -21,7 +21,7 @@ def read_adjacency_list(rows: Rows, options: FileOptions, complete: bool = False
             lists = [[name for name in row[0].split(mark) if name] or row for row in lists]
         elif (at := _split_name(lists, complete)) is not None:
             doubt = f"{quoted(' '.join(lists[at]))} seems to have names with spaces in them, which were cut apart."
-            if complete:
+            if complete and len({row[0] for row in lists}) < len(lists):
                 raise rows.error(at, f'{doubt} Write the file with delimiter=";", or as GraphML.')
             rows.notices.append(
                 f'{rows.place}: line {rows.lines[at]}: {doubt} If so, quote them. If not, set separator = "space".'
@@ -48,6 +48,6 @@ def _split_name(lists: list[list[str]], complete: bool) -> int | None:
     heads = {row[0] for row in lists}
     for at, row in enumerate(lists):
         words = [name for name in row if not name.isdigit()]
-        if (complete and not heads.issuperset(row)) or (len(set(words)) < len(words) and not heads.issuperset(row)):
+        if not heads.issuperset(row) and ((complete and words) or len(set(words)) < len(words)):
             return at
     return None
