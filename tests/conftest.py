@@ -30,6 +30,16 @@ def shared_data():
 
 
 @pytest.fixture
+def write(tmp_path):
+    def write(content, name="data.txt"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
 def start():
     """Starts floodmark commands in the background, and kills those that are left when the test ends."""
     started = []

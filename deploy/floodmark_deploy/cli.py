@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     help="Every node of a changing, anonymous network learns its largest reading, its smallest and its size.",
-    epilog="Exit codes: 0 done or valid, 1 invalid, 2 bad usage or input, 3 unknown or broke off.",
+    epilog="Exit codes: 0 done or valid, 1 invalid, 2 bad usage or input, 3 unknown or broke off, 4 out of memory.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,18 @@ class Network:
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     form: str = ""  # how the file was understood, for a person
+    geographic: bool = False  # whether the positions are (longitude, latitude)
+
+    def by_label(self, place: str) -> "Network":
+        """The same graph, with each node that has a label named by it."""
+        renamed = [self.labels.get(name, name) for name in self.names]
+        label, count = Counter(renamed).most_common(1)[0]
+        if count > 1:
+            raise InputError(f'{place}: {count} nodes have the label {quoted(label)}. Set node_names = "id".')
+        names = ordered(place, renamed)
+        edges = simple(numbered(names, renamed, renamed)[:, 0][self.edges])
+        positions = {self.labels.get(name, name): point for name, point in self.positions.items()}
+        return replace(self, names=names, edges=edges, labels={}, positions=positions)
 
 
 @dataclass
@@ -39,6 +52,7 @@ class Sketch:
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     directed: bool = False
     notices: list[str] = field(default_factory=list)
+    in_degrees: set[str] = field(default_factory=set)  # the nodes whose position is (longitude, latitude)
 
     def link(self, source: str, target: str) -> None:
         self.sources.append(source)
@@ -57,7 +71,8 @@ class Sketch:
         notices = self.notices + ([f"{place}: {', '.join(changes)}."] if changes else [])
         notices += spelling_notices(place, names)
         labels = {name: label for name, label in self.labels.items() if label and label != name}
-        return Network(names, edges, labels, self.positions, tuple(notices), form)
+        geographic = bool(self.positions) and self.in_degrees == self.positions.keys()
+        return Network(names, edges, labels, self.positions, tuple(notices), form, geographic)
 
 
 def spelling_notices(place: str, names: Sequence[str]) -> list[str]:

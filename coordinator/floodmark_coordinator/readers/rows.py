@@ -2,24 +2,28 @@
 
 import csv
 import re
+from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, compress, islice
 from pathlib import Path
 
+from floodmark_coordinator.readers.cells import is_gap
+from floodmark_coordinator.readers.foreign import refuse_other_formats
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
+from floodmark_coordinator.readers.packed_rows import PackedRows, Row
 from floodmark_coordinator.readers.wording import counted, quoted
 from floodmark_coordinator.readers.workbook import is_workbook, read_sheet
 from floodmark_node.errors import InputError
 from floodmark_node.io.text_files import Text, decode, read_bytes
 
-Row = tuple[str, ...]
-
 _COMMENT = ("#", "%", "//")
 # Commas come last, since they may be decimal commas.
 _SEPARATORS = "\t;|,"
 _SAMPLE = 200
+_COMMENTS_KEPT = 100
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 # What networkx writes after an edge, and a remark at the end of a line.
@@ -32,71 +36,120 @@ class Rows:
     """The rows that are neither empty nor comments, each cell trimmed."""
 
     place: str
-    cells: list[Row]
-    lines: list[int]
+    cells: PackedRows
+    lines: "array[int]"
     separator: str = ""  # " " for any run of blanks, and "" in a workbook
-    caption: tuple[int, Row] = (0, ())  # the last comment above the rows, which may be their header
+    comments: dict[int, Row] = field(default_factory=dict)  # by line: those above the rows, one of which may head them
     notices: list[str] = field(default_factory=list)
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.place}: line {self.lines[row]}: {message}")
 
+    def keep(self, wanted: slice | Iterable[bool]) -> None:
+        """Drop the other rows. Whoever shared them before still has them all."""
+        if isinstance(wanted, slice):
+            self.cells, self.lines = self.cells[wanted], self.lines[wanted]
+        else:
+            kept = bytes(wanted)
+            self.cells, self.lines = PackedRows(compress(self.cells, kept)), array("i", compress(self.lines, kept))
+
 
 def read_rows(path: Path, options: FileOptions) -> Rows:
-    return to_rows(read_bytes(path), str(path), options)
+    found = text_or_rows(path, options)
+    if isinstance(found, Rows):
+        return found
+    refuse_other_formats(found.content, str(path))
+    return split_rows(found, str(path), options.separator)
 
 
-def to_rows(data: bytes, place: str, options: FileOptions) -> Rows:
+def text_or_rows(path: Path, options: FileOptions) -> Text | Rows:
+    """A file's text, or a workbook's rows."""
+    data, place = read_bytes(path), str(path)
     if is_workbook(data):
         sheet = read_sheet(data, place, options.sheet)
-        return Rows(sheet.place, list(sheet.rows.values()), list(sheet.rows), notices=sheet.notices)
+        return Rows(sheet.place, PackedRows(sheet.rows.values()), array("i", sheet.rows), notices=sheet.notices)
     if options.sheet is not None:
         raise InputError(f"{place}: sheet is set, but this is not an .xlsx workbook. Remove sheet.")
-    return split_rows(decode(data, place, options.encoding), place, options.separator)
+    return decode(data, place, options.encoding)
 
 
 def split_rows(text: Text, place: str, separator: str | None = None) -> Rows:
-    lines = text.content.split("\n")
-    if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
-        separator, lines[0] = separator or hint[1], ""
-    sample = _sample(lines)
+    if hint := re.match(r'"?sep=(.)"?[^\S\n]*(?:\n|$)', text.content, re.IGNORECASE):
+        separator = separator or hint[1]
+    sample = _sample(islice(_lines(text.content), bool(hint), None))
     separator = separator or _separator(sample)
     padding = 2 * text.content.count("  ") if separator == " " else 0
     if text.content.count(separator) - padding > MAX_CELLS:
         raise InputError(f"{place}: it has more than {MAX_CELLS:,} cells, which is the limit. Use a part of it.")
-    rows = Rows(place, [], [], separator, notices=list(text.notices))
-    width = _spaced_width(sample)
-    doubtful = []
-    numbered = enumerate(lines, 1)
-    for number, line in numbered:
-        bare = line.strip()
-        if bare.startswith(_COMMENT) and not bare.startswith(f"#{separator}" if separator != " " else "\n"):
-            remark = bare.lstrip("#%/")
-            if not rows.cells and remark:
-                rows.caption = number, tuple(c.strip(' "') for c in remark.split(separator.strip() or None))
-            elif remark[:1].isalnum() and separator in remark:
-                doubtful.append(number)
-            continue
-        if separator == " " or (separator == "\t" and "\t" not in line and len(line.split()) == width):
-            cells = _spaced(line, width)
-        elif '"' in line:
-            cells = _quoted(line, numbered, separator, f"{place}: line {number}")
-        else:
-            cells = tuple(map(str.strip, line.split(separator)))
-        if any(cells):
-            rows.cells.append(cells)
-            rows.lines.append(number)
+    rows = Rows(place, PackedRows([]), array("i"), separator, notices=list(text.notices))
+    doubtful: list[tuple[int, str]] = []
+    numbered = islice(enumerate(_lines(text.content), 1), bool(hint), None)
+    rows.cells = PackedRows(_split(rows, numbered, _spaced_width(sample), doubtful))
     if doubtful:
         rows.notices.append(
-            f"{place}: line {doubtful[0]}: took {counted(len(doubtful), 'line')} like "
-            f"{quoted(lines[doubtful[0] - 1])} for comments. If a name starts that way, put it in quotes."
+            f"{place}: line {doubtful[0][0]}: took {counted(len(doubtful), 'line')} like "
+            f"{quoted(doubtful[0][1])} for comments. If a name starts that way, put it in quotes."
         )
     if not rows.cells:
         raise InputError(f"{place}: the file has no rows. Check that it was saved or exported in full.")
     return rows
 
 
-def _sample(lines: list[str]) -> list[str]:
+def _split(
+    rows: Rows, numbered: Iterator[tuple[int, str]], width: int, doubtful: list[tuple[int, str]]
+) -> Iterator[Sequence[str]]:
+    """Each row's cells. Its line and the comments go into `rows`, and comments that may be rows into `doubtful`."""
+    separator = rows.separator
+    cells: Sequence[str]
+    for number, line in numbered:
+        bare = line.strip()
+        if bare.startswith(_COMMENT) and not _starts_with_cell(bare, separator):
+            remark = bare.lstrip("#%/")
+            if not rows.lines and remark:
+                _keep_comment(rows, number, remark)
+            elif remark[:1].isalnum() and separator in remark:
+                doubtful.append((number, line))
+            continue
+        if separator == " " or (separator == "\t" and "\t" not in line and len(line.split()) == width):
+            cells = _spaced(line, width)
+        elif '"' in line:
+            cells = _quoted(line, numbered, separator, f"{rows.place}: line {number}")
+        else:
+            cells = list(map(str.strip, line.split(separator)))
+        if any(cells):
+            rows.lines.append(number)
+            yield cells
+
+
+def _starts_with_cell(line: str, separator: str) -> bool:
+    """A column may be headed "#", and a spreadsheet writes "#N/A"."""
+    first, parted, _ = line.partition(separator)
+    return separator != " " and bool(parted) and (first == "#" or is_gap(first))
+
+
+def _lines(content: str) -> Iterator[str]:
+    """A megabyte at a time: a list of all the lines would take three times the file's size."""
+
+    def pieces() -> Iterator[list[str]]:
+        start = 0
+        while (end := content.find("\n", start + 2**20)) >= 0:
+            yield content[start:end].split("\n")
+            start = end + 1
+        yield content[start:].split("\n")
+
+    return chain.from_iterable(pieces())
+
+
+def _keep_comment(rows: Rows, number: int, remark: str) -> None:
+    # People write "# Columns: id, lat, lon", whatever separates the cells below.
+    remark = re.sub(r"^\s*(?:columns?|fields|format|header):", "", remark, flags=re.IGNORECASE)
+    mark = rows.separator if rows.separator.strip() and rows.separator in remark else "," if "," in remark else None
+    rows.comments[number] = tuple(cell.strip(' "\t') for cell in remark.split(mark))
+    if len(rows.comments) > _COMMENTS_KEPT:
+        del rows.comments[next(iter(rows.comments))]
+
+
+def _sample(lines: Iterator[str]) -> list[str]:
     sample = []
     for line in lines:
         if (bare := line.strip()) and not bare.startswith(_COMMENT):

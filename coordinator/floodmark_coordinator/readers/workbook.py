@@ -38,7 +38,7 @@ def read_sheet(data: bytes, place: str, wanted: str | int | None) -> Sheet:
             sheet = _choose(book.worksheets, place, wanted)
             place = f"{place}, sheet {quoted(sheet.title)}"
             rows = _rows(sheet, place)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         # openpyxl has no error of its own: damage surfaces as whatever its zip, XML or number parser raises.
@@ -109,4 +109,4 @@ def _text(value: Any) -> str:
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(value, datetime.timedelta):
         return str(value.total_seconds())
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value).replace("\0", "").strip()

@@ -1,7 +1,7 @@
 """`[topology]`: the first graph, and the rounds at which another takes its place."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from floodmark_coordinator.array_types import Ints
 from floodmark_coordinator.readers.contacts import read_contacts
 from floodmark_coordinator.readers.graph import FORMATS, read_graph
 from floodmark_coordinator.readers.limits import MAX_NODES, MAX_ROUNDS
+from floodmark_coordinator.readers.memory import within_memory
 from floodmark_coordinator.readers.network import Network, Sketch
 from floodmark_coordinator.readers.positions import read_positions
 from floodmark_coordinator.readers.rows import read_rows
@@ -21,11 +22,11 @@ from floodmark_coordinator.scenario.section import Section
 
 _KEYS = {
     "edges": ("nodes",),
-    "file": ("format", *OPTION_KEYS),
+    "file": ("format", "node_names", *OPTION_KEYS),
     "generator": ("nodes", "rewire_every", *(key for keys in PARAMETERS.values() for key in keys)),
     "positions": ("radius", *OPTION_KEYS),
-    "trajectories": ("radius", "step", "hold", "missing", *OPTION_KEYS),
-    "contacts": ("window", "hold", *OPTION_KEYS),
+    "trajectories": ("radius", "step", "hold", "missing", "time_unit", *OPTION_KEYS),
+    "contacts": ("window", "hold", "time_unit", *OPTION_KEYS),
     "open": ("degree", "rewire_every", "nodes"),
 }
 
@@ -38,6 +39,7 @@ class Topology:
     rounds: int | None = None  # how long its data lasts
     overlay: Overlay | None = None
     motion: Motion | None = None
+    other_names: Mapping[str, str] = field(default_factory=dict)  # id -> label, unless the user has chosen between them
 
 
 def parse_topology(section: Section, base: Path, seed: int) -> Topology:
@@ -57,6 +59,10 @@ def parse_topology(section: Section, base: Path, seed: int) -> Topology:
     if kind == "open":
         return _open(section)
     path = find_file(section, kind, base)
+    return within_memory(path, lambda: _from_file(section, kind, path))
+
+
+def _from_file(section: Section, kind: str, path: Path) -> Topology:
     if kind == "positions":
         radius = section.number("radius", least=0)
         options = parse_options(section, ("id", "x", "y", "latitude", "longitude"))
@@ -67,7 +73,10 @@ def parse_topology(section: Section, base: Path, seed: int) -> Topology:
     if kind == "contacts":
         return _traced(section, path)
     format = section.choice("format", FORMATS) if "format" in section else None
-    return Topology(read_graph(path, parse_options(section, ("source", "target")), format))
+    network = read_graph(path, parse_options(section, ("source", "target")), format)
+    if section.choice("node_names", ("id", "label"), {"ids": "id", "labels": "label"}) == "label":
+        return Topology(network.by_label(str(path)))
+    return Topology(network, other_names={} if "node_names" in section else network.labels)
 
 
 def _listed(section: Section) -> Topology:
@@ -96,13 +105,12 @@ def _generated(section: Section, seed: int) -> Topology:
 
 def _traced(section: Section, path: Path) -> Topology:
     window, hold = section.duration("window"), section.whole("hold", 1, MAX_ROUNDS, 1)
-    options = parse_options(section, ("time", "source", "target"))
+    options = parse_options(section, ("time", "source", "target", "end", "duration", "state"))
     contacts = read_contacts(read_rows(path, options), options, window)
-    busy = np.unique(contacts.windows)
-    # The graph changes as a window with contacts starts or ends. The last one holds to the end of the run.
-    changes = [start * hold for start in np.union1d(busy[1:], busy[:-1] + 1).tolist()]
+    # The last graph holds to the end of the run.
+    changes = [start * hold for start in contacts.changes().tolist()]
     network = Network(contacts.names, contacts.edges(0), notices=contacts.notices, form=f"contacts, {contacts.form}")
-    return Topology(network, changes, lambda at, *_: contacts.edges(at // hold), (int(busy[-1]) + 1) * hold)
+    return Topology(network, changes, lambda at, *_: contacts.edges(at // hold), contacts.length * hold)
 
 
 def _open(section: Section) -> Topology:

@@ -6,16 +6,6 @@ from floodmark_coordinator.scenario import parse_scenario
 
 
 @pytest.fixture
-def write(tmp_path):
-    def write(content, name="data.txt"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return write
-
-
-@pytest.fixture
 def topology(write):
     """Loads a file under [topology], and gives its scenario."""
 
