@@ -13,7 +13,7 @@ import zmq
 
 from floodmark_node import wire
 from floodmark_node.io import keys
-from floodmark_node.io.transport.dialer import new_dealer
+from floodmark_node.io.transport.dialer import Credential, new_dealer
 from floodmark_node.limits import MAX_FRAME
 from floodmark_node.wire import addresses
 from harness import agree, floodmark, free_address, lacking, says, status, wait_until
@@ -42,7 +42,7 @@ def dial():
     context, made = zmq.Context(), []
 
     def dial(address, key=None, server=None):
-        made.append(dealer := new_dealer(context, addresses.parse(address), key, server))
+        made.append(dealer := new_dealer(context, addresses.parse(address), key and Credential(key, server)))
         dealer.rcvtimeo = dealer.sndtimeo = 60_000
         dealer.reconnect_ivl = 3_600_000
         made.append(monitor := dealer.get_monitor_socket())
