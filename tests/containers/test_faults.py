@@ -40,15 +40,10 @@ def test_every_node_follows_kills_and_scaling(project):
     assert verdict(fleet.folder / "runs" / "compose")["verdict"] == "valid"
 
 
-def test_each_side_of_a_partition_has_its_own_answers_until_it_heals(project):
+def cut(fleet, near, far):
     if os.getuid() or not works("nft", "--version"):
         lacking("cutting a network in two takes root and nftables")
-    fleet = project(FLOODMARK_SIGNAL=READING_FROM_ID)
-    nodes = sorted(fleet.up(10), key=reading)
-    all_know_each_other(nodes)
-
-    near, far = nodes[:6], nodes[6:]
-    beyond = ", ".join(map(fleet.address, [fleet.coordinator, *near]))
+    beyond = ", ".join(map(fleet.address, near))
     for node in far:
         firewall(
             node,
@@ -57,6 +52,36 @@ def test_each_side_of_a_partition_has_its_own_answers_until_it_heals(project):
                 chain outward {{ type filter hook output priority 0; ip daddr {{ {beyond} }} drop; }}
             }}""",
         )
+
+
+def test_replicas_that_join_merge_after_a_partition_and_after_trading_addresses(project):
+    fleet = project(joining=True, FLOODMARK_SIGNAL=READING_FROM_ID)
+    nodes = sorted(fleet.up(10), key=fleet.address)
+    all_know_each_other(nodes)
+    # Each side is large enough to have all its links, so only a probe can join them again.
+    near, far = nodes[:5], nodes[5:]
+    cut(fleet, near, far)
+    all_know_each_other(near)
+    all_know_each_other(far)
+    for node in far:
+        firewall(node, "delete table ip cut")
+    all_know_each_other(nodes)
+
+    for node in nodes[:2]:
+        docker("network", "disconnect", fleet.network, node)
+    all_know_each_other(nodes[2:])
+    for node in reversed(nodes[:2]):
+        docker("network", "connect", fleet.network, node)
+    all_know_each_other(nodes)
+
+
+def test_each_side_of_a_partition_has_its_own_answers_until_it_heals(project):
+    fleet = project(FLOODMARK_SIGNAL=READING_FROM_ID)
+    nodes = sorted(fleet.up(10), key=reading)
+    all_know_each_other(nodes)
+
+    near, far = nodes[:6], nodes[6:]
+    cut(fleet, [fleet.coordinator, *near], far)
     all_know_each_other(near)
     all_know_each_other(far)
     wait_until(lambda: len(members(fleet)) == len(near), "the coordinator to give up the far side")
