@@ -94,7 +94,7 @@ def graph_from_rows(rows: Rows, options: FileOptions, format: str | None = None)
 def _plain(text: Text, place: str, options: FileOptions, format: str | None) -> Network | Rows:
     refuse_other_formats(text.content, place)
     by_networkx = networkx_text.is_adjacency_list(text.content)
-    if format in (None, "adjacency") and (sketch := networkx_text.read_multiline(text.content)):
+    if format in (None, "adjacency") and (sketch := networkx_text.read_multiline(text.content, place)):
         sketch.notices += text.notices
         return sketch.finish(place, "adjacency list, a line to each neighbour")
     if not (options.roles or options.names) and options.separator in (None, " "):

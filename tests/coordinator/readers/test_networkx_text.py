@@ -81,3 +81,26 @@ def test_readings_for_nodes_that_the_writer_numbered_anew(tmp_path, links, write
 def test_labels_that_repeat_cannot_name_the_nodes(topology):
     with pytest.raises(InputError, match='2 nodes have the label "a"'):
         topology("*Vertices 2\n1 a\n2 a\n", 'node_names = "label"')
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@pytest.mark.parametrize("line_end", ["  \n", "\n   \n", "\n\n"])
+def test_blanks_that_an_editor_leaves_change_nothing(tmp_path, writer, line_end):
+    graph, path = nx.cycle_graph(5), tmp_path / "graph.txt"
+    nx.set_edge_attributes(graph, 0.5, "weight")
+    nx.set_edge_attributes(graph, "x, y", "kind")
+    WRITERS[writer](graph, path)
+    path.write_text(path.read_text().replace("\n", line_end))
+    network = read_graph(path, FileOptions())
+    assert {frozenset(int(network.names[end]) for end in edge) for edge in network.edges} == {
+        *map(frozenset, graph.edges)
+    }
+
+
+@pytest.mark.parametrize("lost", [5, 7, 11])
+def test_a_multiline_list_that_lacks_a_line_is_refused(tmp_path, lost):
+    nx.write_multiline_adjlist(nx.cycle_graph(5), path := tmp_path / "graph.adjlist")
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join(lines[:lost] + lines[lost + 1 :]))
+    with pytest.raises(InputError, match=r"line \d+: .* do not match its count of neighbours"):
+        read_graph(path, FileOptions())

@@ -11,13 +11,14 @@ from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
 from floodmark_node.io.text_files import line_at
 
-_STAMPED = re.compile(r"#.*\n# GMT \w{3} \w{3} [ \d]\d [\d:]{8} \d{4}\n#")
+_STAMPED = re.compile(r"#.*+\s++# GMT \w{3} \w{3} [ \d]\d [\d:]{8} \d{4}\s++#")
 _ATTRIBUTES = re.compile(r"^(?=.*+(?<=\}))(.*?)[ \t,;|]\{(?:'.*|\})$", re.MULTILINE)
+_BLANK_AFTER = re.compile(r"\} ++$", re.MULTILINE)
 _TUPLE = r"\((?:[^()\n]|\([^()\n]*+\))*+\)"
 _TWO_TUPLES = re.compile(rf"^{_TUPLE}[ ,]{_TUPLE}", re.MULTILINE)
 _NAME = re.compile(rf"{_TUPLE}|[^\s,]+")
 _COUNTED = re.compile(r"(.+)[ \t,;|](\d{1,9})")
-_PLAIN_EDGE = re.compile(r"^([^\n#{\"\t,;|]+) \{(?:'.*)?\}$", re.MULTILINE)
+_PLAIN_EDGE = re.compile(r"^([^\n#{\"\t,;|]+) \{(?:'.*)?\} *+$", re.MULTILINE)
 
 
 def is_adjacency_list(text: str) -> bool:
@@ -27,7 +28,7 @@ def is_adjacency_list(text: str) -> bool:
 
 def without_attributes(text: str) -> str:
     """The commas in a dictionary would pass for separators."""
-    return _ATTRIBUTES.sub(r"\1", text) if "}" in text else text
+    return _ATTRIBUTES.sub(r"\1", _BLANK_AFTER.sub("}", text)) if "}" in text else text
 
 
 def with_tuples_apart(text: str) -> str | None:
@@ -53,19 +54,29 @@ def refuse_spaced_names(text: str, place: str) -> None:
             )
 
 
-def read_multiline(text: str) -> Sketch | None:
+def read_multiline(text: str, place: str) -> Sketch | None:
     """`write_multiline_adjlist`: a node and its count of neighbours, and then a line for each with its dictionary."""
-    if "}" not in text and not is_adjacency_list(text):
+    if "}" not in text:
         return None
-    sketch, due = Sketch(), 0
+    sketch, due, offset = Sketch(), 0, len(text)
     for match in re.finditer(r"^[^#\n].*", text, re.MULTILINE):
-        name = without_attributes(match[0])
-        if due and name != match[0]:
+        if not (line := match[0].strip()):
+            continue
+        name = without_attributes(line)
+        if due and name != line:
             sketch.link(sketch.nodes[-1], name)
             due -= 1
-        elif not due and (counted := _COUNTED.fullmatch(match[0])):
+        elif not due and (counted := _COUNTED.fullmatch(line)):
             sketch.nodes.append(counted[1])
             due = int(counted[2])
         else:
-            return None
-    return sketch if sketch.sources and not due else None
+            offset = match.start()
+            break
+    if offset == len(text) and not due:
+        return sketch if sketch.sources else None
+    if sketch.sources and is_adjacency_list(text):  # as a plain list, its counts would pass for nodes
+        raise InputError(
+            f"{place}: line {line_at(text, offset)}: this is networkx's multiline adjacency list, but the lines after "
+            f"{quoted(sketch.nodes[-1])} do not match its count of neighbours. Write the file again."
+        )
+    return None
