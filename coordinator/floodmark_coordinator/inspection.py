@@ -29,9 +29,10 @@ from floodmark_coordinator.readers.rows import Rows
 from floodmark_coordinator.readers.stamps import is_stamp
 from floodmark_coordinator.readers.table import TOP
 from floodmark_coordinator.readers.trajectories import Trajectories, heads_trajectories, read_trajectories
-from floodmark_coordinator.readers.wording import counted, escaped, listed, quoted
+from floodmark_coordinator.readers.wording import counted, listed, quoted
 from floodmark_coordinator.scenario import Scenario, load_scenario
 from floodmark_node.errors import InputError
+from floodmark_node.io.console import printable
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins, kind_of
 
 _MOST_GRAPHS = 40
@@ -44,7 +45,7 @@ _View = Callable[[Rows], Iterator[str]]
 def describe(path: Path, plugins: Plugins = NO_PLUGINS) -> str:
     """Raises InputError for whatever a run would refuse."""
     lines = None if path.suffix.lower() == ".toml" else within_memory(path, lambda: _data_file(path))
-    return "\n".join(map(escaped, [str(path), *(lines or _scenario(load_scenario(path, plugins=plugins)))]))
+    return "\n".join(map(printable, [str(path), *(lines or _scenario(load_scenario(path, plugins=plugins)))]))
 
 
 def _data_file(path: Path) -> list[str] | None:

@@ -66,6 +66,12 @@ class Axes(NamedTuple):
         return f"If they are degrees, set {keys} or the reverse, and radius is in kilometres. If not, {plane}"
 
 
+def unit_vectors(degrees: Floats) -> Floats:
+    """From (longitude, latitude) to points on a sphere of radius 1."""
+    east, north = np.radians(degrees).T
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
 def _fit_the_globe(points: Floats) -> bool:
     largest = np.abs(points).max(axis=0)
     return bool(largest.min() <= 90 and largest.max() <= 360)

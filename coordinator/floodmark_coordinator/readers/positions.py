@@ -8,7 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from floodmark_coordinator.readers.coordinates import FARTHEST, Axes, find_coordinates, heads_positions, read_points
+from floodmark_coordinator.readers.coordinates import (
+    FARTHEST,
+    Axes,
+    find_coordinates,
+    heads_positions,
+    read_points,
+    unit_vectors,
+)
 from floodmark_coordinator.readers.footer import drop_footer
 from floodmark_coordinator.readers.header import above_figures, drop_units, make_table
 from floodmark_coordinator.readers.limits import MAX_EDGES
@@ -55,8 +62,7 @@ def edges_within(place: str, points: Floats, radius: float, geographic: bool = F
     from scipy.spatial import KDTree
 
     if geographic:
-        east, north = np.radians(points).T
-        points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+        points = unit_vectors(points)
         radius = 2 * math.sin(min(radius / _EARTH_KM, math.pi) / 2)
     radius = min(radius, 4 * FARTHEST) * _SLACK
     tree = KDTree(points)

@@ -10,6 +10,7 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.readers.table import REMEMBERED, Table
+from floodmark_coordinator.readers.time_numbers import unevenness
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
 
@@ -57,8 +58,8 @@ def read_stamps(table: Table, cells: list[str]) -> Floats:
     # A day taken for a year spreads the times over decades, so only a shorter span speaks for the other order.
     if year_first is None or np.ptp(year_first) >= np.ptp(year_last):
         return year_last
-    (turns, unevenness), (other_turns, other_unevenness) = _disorder(year_last), _disorder(year_first)
-    if other_turns < turns or (other_turns == turns and 10 * other_unevenness < unevenness):
+    (turns, uneven), (other_turns, other_uneven) = _disorder(year_last), _disorder(year_first)
+    if other_turns < turns or (other_turns == turns and 10 * other_uneven < uneven):
         _say_order(table, cells[0], "ymd", order)
         return year_first
     if other_turns == turns:
@@ -90,10 +91,10 @@ def _day_or_month_first(table: Table, cells: list[str], or_year: bool) -> tuple[
 
 
 def _disorder(times: Floats) -> tuple[int, float]:
-    """How often new times go against the file's direction, and the longest wait as a multiple of the usual one."""
+    """How often new times go against the file's direction, and how uneven they are."""
     distinct, firsts = np.unique(times, return_index=True)
-    forward, waits = np.diff(firsts) > 0, np.diff(distinct)
-    return min(int(forward.sum()), int((~forward).sum())), float(waits.max() / np.median(waits)) if len(waits) else 1
+    forward = np.diff(firsts) > 0
+    return min(int(forward.sum()), int((~forward).sum())), unevenness(distinct)
 
 
 def _say_order(table: Table, cell: str, order: str, other: str) -> None:

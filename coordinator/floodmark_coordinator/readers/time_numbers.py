@@ -59,9 +59,14 @@ def digits_as_seconds(values: Floats, pattern: str) -> Floats | None:
     return 86400.0 * days.astype(np.int64) + seconds if (days.astype("datetime64[M]") == months).all() else None
 
 
+def unevenness(ascending: Floats) -> float:
+    """The longest wait as a multiple of the usual one."""
+    waits = np.diff(ascending)
+    return float(waits.max() / np.median(waits)) if len(waits) else 1
+
+
 def is_more_even(one: Floats, other: Floats) -> bool:
     """Whether, of two readings of the same ascending times, the first has a far shorter longest wait for its usual."""
     if len(one) < 3 or not np.diff(one).all():
         return False
-    unevenness = [float(waits.max() / np.median(waits)) for waits in (np.diff(one), np.diff(other))]
-    return 2 * unevenness[0] < unevenness[1]
+    return 2 * unevenness(one) < unevenness(other)

@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 
-
-def escaped(text: str) -> str:
-    """The text with its control characters spelled out, so that it cannot drive a terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from floodmark_node.io.console import printable
 
 
 def quoted(text: str) -> str:
-    return f'"{escaped(text if len(text) <= 60 else text[:57] + "...")}"'
+    return f'"{printable(text if len(text) <= 60 else text[:57] + "...")}"'
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

@@ -8,8 +8,9 @@ import zipfile
 from typing import Any, NamedTuple
 
 from floodmark_coordinator.readers.limits import MAX_CELLS
-from floodmark_coordinator.readers.wording import escaped, listed, quoted
+from floodmark_coordinator.readers.wording import listed, quoted
 from floodmark_node.errors import InputError
+from floodmark_node.io.console import printable
 from floodmark_node.limits import MAX_BYTES, MAX_LINES
 
 _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
@@ -42,7 +43,7 @@ def read_sheet(data: bytes, place: str, wanted: str | int | None) -> Sheet:
         raise
     except Exception as error:
         # openpyxl has no error of its own: damage surfaces as whatever its zip, XML or number parser raises.
-        raise InputError(f"{place}: the workbook is damaged ({escaped(str(error))}). Save it again.") from None
+        raise InputError(f"{place}: the workbook is damaged ({printable(str(error))}). Save it again.") from None
     if not rows:
         raise InputError(f"{place}: the sheet has no rows. Set sheet to the one that holds the data.")
     margin = min(next(i for i, cell in enumerate(row) if cell) for row in rows.values())

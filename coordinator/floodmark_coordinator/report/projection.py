@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats
+from floodmark_coordinator.readers.coordinates import unit_vectors
 
 # Beyond this angle from its centre, an azimuthal map stretches shapes by more than a fifth.
 _REGION = np.radians(60)
@@ -19,10 +20,10 @@ def projection(degrees: Floats) -> Callable[[Floats], Floats]:
     known = degrees[np.isfinite(degrees).all(axis=1)]
     if not len(known):
         return lambda points: points
-    vectors = _unit_vectors(known)
+    vectors = unit_vectors(known)
     middle = vectors.mean(axis=0)
     east, north = np.arctan2(middle[1], middle[0]), np.arctan2(middle[2], np.hypot(*middle[:2]))
-    up = _unit_vectors(np.degrees([[east, north]]))[0]
+    up = unit_vectors(np.degrees([[east, north]]))[0]
     if (vectors @ up).min() < np.cos(_REGION):
         longitudes = np.sort(known[:, 0] % 360)
         gaps = np.diff(longitudes, append=longitudes[0] + 360)
@@ -31,13 +32,8 @@ def projection(degrees: Floats) -> Callable[[Floats], Floats]:
     right = np.array([-np.sin(east), np.cos(east), 0])
 
     def project(points: Floats) -> Floats:
-        x, y, z = (_unit_vectors(points) @ np.column_stack([right, np.cross(up, right), up])).T
+        x, y, z = (unit_vectors(points) @ np.column_stack([right, np.cross(up, right), up])).T
         angle, bearing = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
         return np.column_stack([angle * np.cos(bearing), angle * np.sin(bearing)])
 
     return project
-
-
-def _unit_vectors(degrees: Floats) -> Floats:
-    east, north = np.radians(degrees).T
-    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])

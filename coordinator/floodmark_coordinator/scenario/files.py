@@ -5,8 +5,9 @@ import unicodedata
 from pathlib import Path
 
 from floodmark_coordinator.readers.options import TIME_UNITS, FileOptions
-from floodmark_coordinator.readers.wording import escaped, quoted
+from floodmark_coordinator.readers.wording import quoted
 from floodmark_coordinator.scenario.section import Section, is_number
+from floodmark_node.io.console import printable
 from floodmark_node.spelling import nearest
 
 OPTION_KEYS = ("columns", "header", "separator", "decimal", "encoding", "sheet", "date_format")
@@ -33,7 +34,7 @@ def find_file(section: Section, key: str, base: Path) -> Path:
         others = sorted(entry.name for entry in path.parent.iterdir()) if path.parent.is_dir() else []
     except (OSError, RuntimeError, ValueError) as error:
         raise section.error(f"{key}: cannot look for {quoted(written)}: {error}. Check the path.") from None
-    hint = f" {escaped(nearest(path.name, others))}" if others else ""
+    hint = f" {printable(nearest(path.name, others))}" if others else ""
     raise section.error(f"{key}: there is no file {path}. Paths are relative to the scenario file.{hint}")
 
 

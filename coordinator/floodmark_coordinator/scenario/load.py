@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from floodmark_coordinator.readers.limits import MAX_ROUNDS, MAX_SCENARIO_BYTES
-from floodmark_coordinator.readers.wording import escaped, quoted
+from floodmark_coordinator.readers.wording import quoted
 from floodmark_coordinator.scenario.churn import parse_churn
 from floodmark_coordinator.scenario.conditions import condition_warnings
 from floodmark_coordinator.scenario.document import parse_toml
@@ -16,6 +16,7 @@ from floodmark_coordinator.scenario.signals import parse_signals
 from floodmark_coordinator.scenario.timeline import Timeline
 from floodmark_coordinator.scenario.topology import parse_topology
 from floodmark_node.errors import InputError
+from floodmark_node.io.console import printable
 from floodmark_node.io.text_files import decode, read_bytes
 from floodmark_node.track import DEFAULT_PROTOCOL, DEFAULT_SIGNAL
 from floodmark_node.tracks.parsing import parse_tracks
@@ -141,7 +142,7 @@ def _with_tracks(scenario: Scenario, root: Section, plugins: Plugins) -> Scenari
             plugins,
         )
     except InputError as error:
-        raise root.error(escaped(str(error))) from None
+        raise root.error(printable(str(error))) from None
     initial = {}
     warnings = list(scenario.warnings)
     for track, table in zip(tracks, tables, strict=False):

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from floodmark_coordinator.readers.options import Duration
-from floodmark_coordinator.readers.wording import escaped, quoted
+from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
+from floodmark_node.io.console import printable
 from floodmark_node.limits import MAX_NAME, MAX_READING
 from floodmark_node.spelling import nearest
 
@@ -137,7 +138,7 @@ def is_number(value: Any) -> bool:
 
 
 def nearest_node(name: str, names: Sequence[str]) -> str:
-    return escaped(nearest(name[:MAX_NAME], names[:5000])) if names else "Set nodes under [topology]."
+    return printable(nearest(name[:MAX_NAME], names[:5000])) if names else "Set nodes under [topology]."
 
 
 def _plain(word: str) -> str:
@@ -149,5 +150,5 @@ def _shown(value: Any) -> str:
         return f"the text {quoted(value)}"
     if isinstance(value, int) and abs(value) > 10**40:
         return "far too large"
-    text = str(value).lower() if isinstance(value, bool) else escaped(str(value))
+    text = str(value).lower() if isinstance(value, bool) else printable(str(value))
     return text if len(text) <= 60 else text[:57] + "..."

@@ -10,12 +10,13 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Ints, Mask
 from floodmark_coordinator.readers.limits import MAX_ROUNDS
-from floodmark_coordinator.readers.wording import counted, escaped
+from floodmark_coordinator.readers.wording import counted
 from floodmark_coordinator.scenario.churn import Churn
 from floodmark_coordinator.scenario.events import Event
 from floodmark_coordinator.scenario.model import Epoch, Places
 from floodmark_coordinator.scenario.topology import Topology
 from floodmark_coordinator.scenario.wiring import Wiring
+from floodmark_node.io.console import printable
 
 _FAULT_VERBS = {
     "kill": ("is killed", "are killed"),
@@ -128,5 +129,5 @@ class Timeline:
     def _phrase(self, nodes: Sequence[int] | Ints, singular: str, plural: str) -> str:
         if len(nodes) == 0:
             return ""
-        who = ", ".join(escaped(self.names[node]) for node in nodes) if len(nodes) <= 3 else f"{len(nodes):,} nodes"
+        who = ", ".join(printable(self.names[node]) for node in nodes) if len(nodes) <= 3 else f"{len(nodes):,} nodes"
         return f"{who} {singular if len(nodes) == 1 else plural}"

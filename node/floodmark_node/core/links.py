@@ -195,7 +195,7 @@ class LinkTable:
         if isinstance(message, Beat) and now - via.sent_at >= self.timeout * _BEAT / 2:
             # A beat that goes straight back carries TCP's acknowledgement, which saves a packet in four. Our timer
             # then runs a little behind the far end's, so that the next two beats do not cross.
-            self._send(conn, Beat(self._own.stamp if self._own else 0), now + self.timeout * _ASK / 4)
+            self._send(conn, self._beat(), now + self.timeout * _ASK / 4)
         via.heard_at = now
         if via.label in self._unconfirmed:
             self._unconfirmed.remove(via.label)
@@ -242,9 +242,8 @@ class LinkTable:
     def _objection(self, hello: Hello, expected: int | None) -> str | None:
         if hello.fleet != self.hello.fleet or expected not in (None, hello.label):
             ours, theirs = _fleet_in_words(self.hello.fleet), _fleet_in_words(hello.fleet)
-            return "the two nodes are not in the same fleet." + f" One {ours}, and the other {theirs}." * (
-                ours != theirs
-            )
+            detail = "" if ours == theirs else f" One {ours}, and the other {theirs}."
+            return f"the two nodes are not in the same fleet.{detail}"
         if hello.tracks != self.hello.tracks:
             return objection(hello.tracks, self.hello.tracks)
         if max(len(self._connections), len(self.neighbours)) >= _MOST_CONNECTIONS:
@@ -298,7 +297,7 @@ class LinkTable:
                 connection.asked_at, ask_at = now, now + ask
                 self._out.send(conn, Ask(self.neighbours[connection.label].stamp))
             if now >= connection.sent_at + beat:
-                self._send(conn, Beat(self._own.stamp if self._own else 0), now)
+                self._send(conn, self._beat(), now)
             due = min(due, ask_at, connection.sent_at + beat, connection.heard_at + self.timeout)
         for label, neighbour in list(self.neighbours.items()):
             if now < neighbour.expires:
@@ -347,6 +346,9 @@ class LinkTable:
         self._note_loss()
         if label is not None and not self._reaches(label):
             self.neighbours.pop(label, None)
+
+    def _beat(self) -> Beat:
+        return Beat(self._own.stamp if self._own else 0)
 
     def _reaches(self, label: int) -> bool:
         return any(connection.label == label for connection in self._connections.values())

@@ -20,7 +20,7 @@ from floodmark_node.core.links import LinkTable
 from floodmark_node.core.names import Found
 from floodmark_node.core.output import Conn, Output
 from floodmark_node.core.search import RARELY, Search
-from floodmark_node.core.spares import Spares, checked
+from floodmark_node.core.spares import Spares
 from floodmark_node.core.tree import Tree
 from floodmark_node.errors import BadFrame
 from floodmark_node.wire import Announce, Bye, Join, Message, Offer, Refuse, Route, addresses
@@ -110,7 +110,7 @@ class Membership:
         return True
 
     def _answer(self, conn: bytes, join: Join, now: float) -> None:
-        address, label = checked(join.address), join.hello.label
+        address, label = _checked(join.address), join.hello.label
         if not self._table.admits(conn, join.hello, now):
             return
         new = label != self._label and self._link_with(label) is None
@@ -127,8 +127,8 @@ class Membership:
     def _consider(self, conn: Conn, offer: Offer, now: float) -> None:
         if len(offer.spares) > _OFFERED:
             raise BadFrame("it offers too many addresses")
-        attempt, offered = self.search.attempts[conn], [*filter(self.spares.allowed, map(checked, offer.spares))]
-        address = checked(offer.address or attempt.address)
+        attempt, offered = self.search.attempts[conn], [*filter(self.spares.allowed, map(_checked, offer.spares))]
+        address = _checked(offer.address or attempt.address)
         if _loopback(address) and not _loopback(attempt.address):
             address = attempt.address
         apart = offer.root != self._tree.root
@@ -152,8 +152,9 @@ class Membership:
                 self.search.probe(offered, self._busy(), now)
         # A node that lacks links must not go round the same full nodes for ever.
         learn = self.spares.add if len(self.links) < self._degree and not offer.accepted else self.spares.add_if_room
+        busy = self._busy()
         for spare in offered:
-            if spare not in self._busy() and spare not in self.spares.lost:
+            if spare not in busy and spare not in self.spares.lost:
                 learn(spare)
         return None
 
@@ -170,7 +171,7 @@ class Membership:
         return apart or len(self.links) < limit
 
     def _pass_on(self, came_by: Conn | None, announce: Announce) -> None:
-        address = checked(announce.address)
+        address = _checked(announce.address)
         if announce.steps > _WALK:
             raise BadFrame("its walk is too long")
         if address not in self._busy():
@@ -270,3 +271,7 @@ class Membership:
 
 def _loopback(address: str) -> bool:
     return addresses.parse(address).loopback
+
+
+def _checked(address: str) -> str:
+    return str(addresses.from_frame(address))

@@ -85,9 +85,7 @@ class NodeCore:
         """The node's own readings, by signal. None stands for the first signal, and NaN for no reading."""
         self._readings = readings
         if self.agent:
-            signals = self.agent.role.layout.signals
-            named = {name or next(iter(signals), ""): value for name, value in readings.items()}
-            self.agent.local = [named.get(name) for name in signals]
+            self.agent.local = self.agent.role.layout.by_signal(readings)
 
     def connected(self, conn: Conn, own_address: str, now: float) -> None:
         self._tick_soon()

@@ -4,7 +4,6 @@ import random
 from collections.abc import Collection, Iterable
 from math import inf
 
-from floodmark_node.errors import BadFrame, InputError
 from floodmark_node.wire import addresses
 
 _MOST_LIVE, _MOST_LOST = 32, 16
@@ -13,14 +12,6 @@ _LOST_FOR = 24 * 3600.0
 _FIRST_REST = 0.25
 # Whatever its peers tell it, a node dials at most this often, after a first burst.
 DIALS_A_SECOND, BURST = 8.0, 32
-
-
-def checked(address: str) -> str:
-    """An address from a peer, in its usual form."""
-    try:
-        return str(addresses.parse(address))
-    except InputError:
-        raise BadFrame("it held an address that cannot be dialled") from None
 
 
 class Spares:

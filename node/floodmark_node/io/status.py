@@ -19,12 +19,12 @@ def describe_node(
     agent = core.agent
     tracks = [track.name for track in agent.role.layout.tracks] if agent else []
     signals = agent.role.layout.signals if agent else ()
-    named_ages = {name or next(iter(signals), ""): round(age, 3) for name, age in ages.items()}
+    rounded = agent.role.layout.by_signal({name: round(age, 3) for name, age in ages.items()}) if agent else []
     return {
         "round": agent.round if agent and agent.outputs else None,
         "estimates": by_name(tracks, agent.announced if agent else ()),
         "readings": by_name(signals, agent.readings if agent else ()),
-        "reading_ages": {name: named_ages.get(name) for name in signals},
+        "reading_ages": dict(zip(signals, rounded, strict=True)),
         "links": [*map(link, agent.link_ends())] if agent else [],
         "unreachable": agent.unreachable() if agent else [],
         "dropped_frames": core.out.dropped.total(),

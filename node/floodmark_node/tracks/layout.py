@@ -1,7 +1,7 @@
 """Which parts a list of tracks needs, in the order in which they step and go into a frame."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -29,6 +29,11 @@ class Layout:
         self.places = {part: index for index, part in enumerate(self.parts)}
         self.warnings = [(index, part.warning) for index, part in enumerate(self.parts) if part.warning]
         self.decoders = [part.rule.decode for part in self.parts]
+
+    def by_signal(self, values: Mapping[str | None, float]) -> list[float | None]:
+        """A value for each signal, in their order, where there is one. The name None stands for the first."""
+        named = {name or next(iter(self.signals), ""): value for name, value in values.items()}
+        return [named.get(name) for name in self.signals]
 
     def describe(self) -> str:
         """The tracks as text. Two nodes can work together exactly when theirs are equal."""

@@ -4,7 +4,7 @@ import ipaddress
 import re
 from typing import NamedTuple
 
-from floodmark_node.errors import InputError
+from floodmark_node.errors import BadFrame, InputError
 
 _FORM = re.compile(r"(?:tcp://)?(?:\[(?P<six>[\w:.%-]+)\]|(?P<host>\*|[\w.-]*))(?::(?P<port>\d{1,5}|\*))?", re.ASCII)
 # No name ends in a number. The system would read one, such as a port given alone, as a short form of an address.
@@ -48,3 +48,11 @@ def parse(text: str, option: str = "address", *, listening: bool = False, needs_
         f'{option}: "{text[:80]}" is not an address to {"listen on" if listening else "connect to"}. '
         "Write it as tcp://127.0.0.1:5555, host:5555 or [::1]:5555."
     )
+
+
+def from_frame(text: str) -> Address:
+    """An address to dial that came over the wire, where a wrong one is the sender's fault and not the user's."""
+    try:
+        return parse(text)
+    except InputError:
+        raise BadFrame("it held an address that cannot be dialled") from None

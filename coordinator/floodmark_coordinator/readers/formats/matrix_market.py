@@ -6,8 +6,8 @@ import re
 import numpy as np
 
 from floodmark_coordinator.readers.network import Sketch, check_size
-from floodmark_coordinator.readers.wording import escaped
 from floodmark_node.errors import InputError
+from floodmark_node.io.console import printable
 from floodmark_node.io.text_files import line_at
 
 _BANNER = re.compile(r"\s*%+ ?MatrixMarket(.*)", re.IGNORECASE)
@@ -38,7 +38,7 @@ def read_matrix_market(text: str, place: str) -> Sketch:
         matrix = coo_array(mmread(io.BytesIO(tidy.encode())))
     except (ValueError, OverflowError) as error:
         raise InputError(
-            f"{place}: {escaped(str(error)).rstrip('.')}. Correct the file, or get a whole copy."
+            f"{place}: {printable(str(error)).rstrip('.')}. Correct the file, or get a whole copy."
         ) from None
     names = np.array([str(node) for node in range(1, rows + 1)], dtype=object)
     sources, targets = matrix.row[matrix.data != 0], matrix.col[matrix.data != 0]

@@ -27,7 +27,7 @@ from floodmark_coordinator.server.core.status import describe_fleet
 from floodmark_node import limits, wire
 from floodmark_node.core.agent import row_format
 from floodmark_node.core.output import Conn
-from floodmark_node.errors import BadFrame, InputError
+from floodmark_node.errors import BadFrame
 from floodmark_node.spelling import nearest
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.wire import addresses
@@ -145,10 +145,7 @@ class Coordinator(ABC):
         self.out.deadline = min(self.out.deadline, now + 0.001 + 5e-5 * len(self.members))
 
     def _register(self, conn: Conn, register: wire.Register, now: float) -> None:
-        try:
-            addresses.parse(register.address)
-        except InputError:
-            raise BadFrame("it held an address that cannot be dialled") from None
+        addresses.from_frame(register.address)
         if len(register.name or "") > limits.MAX_NAME or not 0 < len(register.ticket) <= 64:
             raise BadFrame("a name or a ticket has the wrong length")
         self._returning.pop(conn, None)

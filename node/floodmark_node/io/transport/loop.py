@@ -10,7 +10,7 @@ import zmq
 import zmq.backend
 
 from floodmark_node.core.output import COORDINATOR, Dial, LookUp, Send
-from floodmark_node.errors import BrokeOff, InputError
+from floodmark_node.errors import BadFrame, BrokeOff, InputError
 from floodmark_node.io import clocks, resolver
 from floodmark_node.io.keys import Key
 from floodmark_node.io.transport import sockets
@@ -102,9 +102,9 @@ class Transport:
 
     def _dial(self, dial: Dial, handler: Handler, now: float) -> None:
         try:
-            address = addresses.parse(dial.address)
-        except InputError:
-            return handler.out.drop("it held an address that cannot be dialled", now)
+            address = addresses.from_frame(dial.address)
+        except BadFrame as error:
+            return handler.out.drop(str(error), now)
         credentials = []
         if dial.conn in (COORDINATOR, ANYONE):
             credentials += [Credential(key, key.coordinator_public) for key in self._keys]
