@@ -124,7 +124,7 @@ def test_only_the_replay_runs_a_protocol(tmp_path, clock):
             check(log)
         finally:
             sys.setprofile(None)
-    assert callers and callers <= REPLAY
+    assert callers and all(inside(caller, *REPLAY) for caller in callers)
 
 
 def test_nothing_else_branches_on_a_protocol_or_a_quantity():

@@ -35,7 +35,7 @@ class Count(Kind):
         else:
             part = _add(parts, track.name, track.settings["samples"], track.settings.get("max_diameter"))
         assert isinstance(part.rule, CensusRule)
-        return Readout(part, part.rule.size)
+        return Readout(part, part.rule.size, convert_all=lambda sizes: sizes)
 
     def largest_state(self, track: Track) -> int:
         return largest_state(track.settings["samples"])

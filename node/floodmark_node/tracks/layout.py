@@ -24,6 +24,7 @@ class Layout:
         self.readouts = [kind_of(track).build(track, parts) for track in self.tracks]
         self.intervals = interval_places(self.tracks)
         self.width = len(self.tracks) + 2 * len(self.intervals)  # of a node's outputs
+        self.has_census = parts.has_census
         self.census = census if parts.has_census else 1  # the least that a node must know to run these tracks
         self.parts = sorted(parts.added, key=lambda part: not part.leading)
         self.places = {part: index for index, part in enumerate(self.parts)}

@@ -17,7 +17,9 @@ class Readout(NamedTuple):
     part: Part
     convert: Callable[[Any], float]
     inputs: tuple[Derived, ...] = ()
-    convert_all: Callable[[Array], Array] | None = None  # the same for a row a node, if the rule is an ArrayRule
+    convert_all: Callable[[Array], Array] | None = (
+        None  # the same for a row a node, where the simulator has them in an array
+    )
     interval: Callable[[Any, float], tuple[float, ...]] | None = None  # from what was read, and the estimate
 
 

@@ -13,7 +13,8 @@ The count is that of a level that news has had time to fill. The cascade is cut 
   greatest reach heard of within the cascade. Nothing new comes from the dead, so however many there are, R stays
   at the time that news takes.
 
-docs/protocols.md argues both, and says what differs on the free clock.
+docs/protocols.md argues both, and says what differs on the free clock. The simulator has a second form of the lockstep
+step, for all nodes at once, in the coordinator's `lockstep_network/census_step.py`.
 """
 
 from collections.abc import Sequence
@@ -42,7 +43,7 @@ from floodmark_node.protocols.base.snapshot import (
 
 # A node behind one that keeps restarting hears little, and has a far lower cap than the rest. If it called a token
 # ancient on that evidence, they would count it together with its predecessor. So the cap ends no lifetime below this.
-_YOUNG = 16
+YOUNG = 16
 
 
 class Members(NamedTuple):
@@ -60,7 +61,7 @@ class SnapshotCensus(CensusRule[Snapshot]):
         self._skew = 0 if lockstep else snapshot.SKEW
         # On the free clock the top can rise faster than lifetimes grow, and to be strict would leave it empty.
         self._strict_from = samples if lockstep else inf
-        self._most_levels = AUTO_LEVELS if max_diameter is None else MAX_DIAMETER
+        self.most_levels = AUTO_LEVELS if max_diameter is None else MAX_DIAMETER
 
     def start(self, token: int) -> Snapshot:
         return Snapshot(np.array([snapshot.own_entry(token)], dtype=np.int64), (0,))
@@ -71,7 +72,7 @@ class SnapshotCensus(CensusRule[Snapshot]):
         They may be dead, so their states are not believed. They may come back, so nothing is cut on their account.
         """
         around = [own, *(state for place, state in enumerate(heard) if place not in overdue)]
-        highest = min(max(state.top for state in around) + 1, self._most_levels)
+        highest = min(max(state.top for state in around) + 1, self.most_levels)
         tokens, ages, lifetimes, freshest, ancient = merged = snapshot.merge(token, around, self._strict_from)
         sampled = self._largest(merged, highest) if len(tokens) > self.samples else None
         known, held = own.look_up(tokens)
@@ -103,7 +104,7 @@ class SnapshotCensus(CensusRule[Snapshot]):
         else:
             old = top + self._skew if top == cut else ANCIENT
             if not empty and self.max_diameter is None and held_now < self.samples:
-                old = max(old, _YOUNG)
+                old = max(old, YOUNG)
             lifetimes[lifetimes >= np.where(ancient, top, old)] = ANCIENT
         calm = direct.all(where=kept)
         farthest, unconfirmed = int(ages.max(where=kept & (direct | are_direct(freshest) & ~known), initial=0)), 0

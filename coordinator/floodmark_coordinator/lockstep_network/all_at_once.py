@@ -1,0 +1,68 @@
+"""Some tracks of a whole network, in arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from floodmark_coordinator.array_types import Floats, Ints
+from floodmark_coordinator.lockstep_network.array_part import ArrayPart
+from floodmark_coordinator.lockstep_network.census import ArrayCensus
+from floodmark_coordinator.lockstep_network.maxima import ArrayAuto, ArrayMaximum, NodeInputs
+from floodmark_coordinator.lockstep_network.transition import Transition
+from floodmark_node.protocols.base.inputs import ArrayInput, Derived, Drawn, Part
+from floodmark_node.protocols.base.rule import ArrayRule
+from floodmark_node.protocols.base.snapshot_census import SnapshotCensus
+from floodmark_node.protocols.exact import Auto, AutoSamples
+from floodmark_node.tracks.estimator import State
+from floodmark_node.tracks.layout import Layout
+
+
+def _array_part(part: Part, earlier: dict[Part, ArrayPart]) -> ArrayPart | None:
+    match part.rule, *part.inputs:
+        case ArrayRule() as rule, ArrayInput() as source:
+            return ArrayMaximum(rule, NodeInputs(source, part.track))
+        case SnapshotCensus() as counting, Drawn(make=draw_token), _:
+            return ArrayCensus(counting, draw_token)
+        case Auto() | AutoSamples() as auto, ArrayInput() as source, Derived(parts=[measuring]):
+            census, samples = earlier[measuring], auto.width if isinstance(auto, AutoSamples) else None
+            assert isinstance(census, ArrayCensus)
+            return ArrayAuto(NodeInputs(source, part.track), census, samples)
+    return None
+
+
+class AllAtOnce:
+    def __init__(self, layout: Layout, parts: dict[Part, ArrayPart]) -> None:
+        self.layout, self._parts = layout, parts
+        self._reads = [(each.convert_all, parts[each.part].read) for each in layout.readouts if each.convert_all]
+
+    @classmethod
+    def of(cls, layout: Layout) -> "AllAtOnce | None":
+        """None, unless every part and every readout has a form for arrays."""
+        parts: dict[Part, ArrayPart] = {}
+        for part in layout.parts:
+            if not (found := _array_part(part, parts)):
+                return None
+            parts[part] = found
+        return cls(layout, parts) if all(readout.convert_all for readout in layout.readouts) else None
+
+    def has_room(self, nodes: int) -> bool:
+        return all(part.has_room(nodes) for part in self._parts.values())
+
+    def advance(self, change: Transition) -> Floats:
+        if change.links:
+            for part in self._parts.values():
+                part.step(change.links, change.earlier)
+        if change.order is not None:
+            first_readings = change.readings[change.order >= len(change.earlier)]
+            for part in self._parts.values():
+                part.regroup(change.order, change.newcomers, first_readings)
+        return np.array([convert(read()) for convert, read in self._reads]).T
+
+    def node_state(self, node: int) -> State:
+        """As its estimator would hold it."""
+        values: list[Any] = [array.state(node) for array in self._parts.values()]
+        return tuple((part.rule.encode(value), value) for part, value in zip(self._parts, values, strict=True))
+
+    def states(self, track: int, positions: Ints) -> list[Floats]:
+        part = self.layout.readouts[track].part
+        return [np.frombuffer(part.rule.encode(self._parts[part].state(at)), "<f8") for at in positions.tolist()]
