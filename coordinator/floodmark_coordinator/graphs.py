@@ -4,11 +4,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
 
 from floodmark_coordinator.array_types import Ints
 
+# A graph this small has its components and its diameter before scipy would have loaded.
+_SMALL = 128
 # Up to this many nodes, a diameter is always worked out exactly.
 _ALWAYS_EXACT = 2000
 # Edge visits that a larger graph may spend on closing the gap between its bounds: about a second.
@@ -23,15 +23,33 @@ class Graph:
         self.edges = edges
 
     @cached_property
+    def _rows(self) -> tuple[Ints, Ints]:
+        """Every node's neighbours in order, and where each node's begin, with the end of the last."""
+        arcs = np.concatenate([self.edges, self.edges[:, ::-1]]).astype(np.int64)
+        nodes, neighbours = np.divmod(np.sort(arcs[:, 0] * self.size + arcs[:, 1]), max(self.size, 1))
+        return neighbours, nodes.searchsorted(np.arange(self.size + 1))
+
+    @cached_property
     def matrix(self) -> Any:
         """The adjacency matrix, in compressed rows."""
-        ends = np.concatenate([self.edges, self.edges[:, ::-1]]).astype(np.int32)
-        return csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(self.size, self.size))
+        from scipy.sparse import csr_array
+
+        neighbours, starts = (each.astype(np.int32) for each in self._rows)
+        return csr_array((np.ones(len(neighbours)), neighbours, starts), shape=(self.size, self.size))
 
     @cached_property
     def labels(self) -> Ints:
-        """Each node's component, numbered from 0."""
-        return np.asarray(connected_components(self.matrix, directed=False)[1], dtype=np.int64)
+        """Each node's component, numbered from 0 in the order of their first nodes."""
+        if self.size > _SMALL:
+            from scipy.sparse.csgraph import connected_components
+
+            return np.asarray(connected_components(self.matrix, directed=False)[1], dtype=np.int64)
+        first, (ones, others) = np.arange(self.size), self.edges.astype(np.int64).T  # the first that each is tied to
+        while (first[ones] != first[others]).any():
+            np.minimum.at(first, ones, first[others])
+            np.minimum.at(first, others, first[ones])
+            first = first[first]
+        return np.asarray(np.cumsum(first == np.arange(self.size))[first] - 1)
 
     def components(self) -> list[tuple[Ints, "Graph"]]:
         """Each component's nodes in order, with the component as a graph on their positions in that order."""
@@ -54,6 +72,8 @@ class Graph:
 
     def distances(self, source: int) -> Ints:
         """Hops from one node to every node. The graph must be connected."""
+        from scipy.sparse.csgraph import dijkstra
+
         return np.asarray(dijkstra(self.matrix, indices=source, unweighted=True), dtype=np.int64)
 
     def sweep(self, sources: Ints) -> tuple[Ints, Ints]:
@@ -65,7 +85,7 @@ class Graph:
         farthest = np.zeros(self.size, dtype=np.int64)
         if self.size == 1:
             return eccentricities, farthest
-        starts, neighbours = self.matrix.indptr[:-1], self.matrix.indices
+        neighbours, starts = self._rows[0], self._rows[1][:-1]
         for first in range(0, len(sources), 64):
             batch = sources[first : first + 64]
             bits = np.uint64(1) << np.arange(len(batch), dtype=np.uint64)
@@ -95,9 +115,9 @@ class Graph:
         """
         if self.size <= 2:
             return self.size - 1, self.size - 1
-        if self.size <= 128:
+        if self.size <= _SMALL:
             return (int(self.eccentricities.max()),) * 2
-        from_hub = self.distances(int(np.diff(self.matrix.indptr).argmax()))
+        from_hub = self.distances(int(np.diff(self._rows[1]).argmax()))
         from_end = self.distances(int(from_hub.argmax()))
         from_other_end = self.distances(int(from_end.argmax()))
         from_middle = self.distances(int(np.maximum(from_end, from_other_end).argmin()))

@@ -27,8 +27,9 @@ def test_distances_agree_with_networkx(name):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_components_keep_their_nodes_and_edges(seed):
-    graph = nx.gnm_random_graph(60, 40, seed)
+@pytest.mark.parametrize(("nodes", "edges"), [(1, 0), (60, 40), (128, 140), (200, 150)])
+def test_components_keep_their_nodes_and_edges(seed, nodes, edges):
+    graph = nx.gnm_random_graph(nodes, edges, seed)
     found = ours(graph).components()
-    assert sorted(nodes.tolist() for nodes, _ in found) == sorted(map(sorted, nx.connected_components(graph)))
+    assert [nodes.tolist() for nodes, _ in found] == sorted(map(sorted, nx.connected_components(graph)))
     assert sorted(tuple(edge) for nodes, part in found for edge in nodes[part.edges].tolist()) == sorted(graph.edges)

@@ -4,8 +4,9 @@ from collections import deque
 from math import floor, inf
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from floodmark_coordinator.array_types import Ints
+from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.bounds.base.advice import (
     SLACK,
     Advice,
@@ -20,7 +21,7 @@ from floodmark_coordinator.bounds.base.assessment import TOLERANCE, Assessment, 
 from floodmark_coordinator.bounds.base.cascade import CascadeBound
 from floodmark_coordinator.bounds.base.changing_monitor import ChangingMonitor
 from floodmark_coordinator.bounds.base.history import History
-from floodmark_coordinator.bounds.base.monitor import ConstantMonitor, Monitor
+from floodmark_coordinator.bounds.base.monitor import Assessments, ConstantMonitor, Monitor
 from floodmark_coordinator.bounds.base.quantity import EXTREMES
 from floodmark_coordinator.bounds.base.sampled_size import SampledSizeBound
 from floodmark_coordinator.bounds.base.truth import RunFacts, Truth
@@ -31,6 +32,8 @@ from floodmark_node.limits import MAX_DIAMETER
 
 class ExactMonitor(Monitor):
     """In lockstep, a node that reads level L must give the extreme of L+1 rounds ago, to the bit."""
+
+    takes_batches = True
 
     def __init__(self, bound: CascadeBound, truth: Truth) -> None:
         super().__init__(bound.track, bound.quantity, truth)
@@ -68,6 +71,23 @@ class ExactMonitor(Monitor):
             not wrong.any() or bool((error <= bound * (1 + TOLERANCE)).all()),
             0.0 if least == most else None,
             self._settling if self.lockstep else None,
+        )
+
+    def assess_batch(self, readings: Floats, outputs: Floats) -> Assessments | None:
+        tops, outputs = self.quantity.mirrored(readings).max(axis=1), self.quantity.mirrored(outputs)
+        series = np.concatenate([np.array(self._tops)[::-1], tops])
+        if len(self._tops) <= self._longest or not np.isfinite(series).all():
+            return None
+        recent = sliding_window_view(series[1:], self._longest + 1)[:, ::-1]  # `_tops` in each round
+        if (outputs != recent[:, self._delays]).any():
+            return None
+        self._tops.extendleft(tops.tolist())
+        least, most, bound = recent.min(axis=1), recent.max(axis=1), self._longest * self.largest_step
+        gaps = np.maximum(tops - least, most - tops)
+        return Assessments(
+            np.abs(outputs - tops[:, None]).max(axis=1),
+            np.where(bound * (1 + TOLERANCE) < gaps, gaps, bound),
+            np.where(least == most, 0.0, np.nan),
         )
 
 

@@ -21,6 +21,7 @@ from floodmark_coordinator.bounds.base.assessment import Assessment
 from floodmark_coordinator.bounds.base.history import FreeHistory, LockstepHistory
 from floodmark_coordinator.bounds.base.truth import RunFacts
 from floodmark_coordinator.bounds.registry import bound_of
+from floodmark_coordinator.check.batches import Batches
 from floodmark_coordinator.check.coverage import thinly_covered
 from floodmark_coordinator.check.crossing_times import CrossingTimes
 from floodmark_coordinator.check.findings import Findings
@@ -39,8 +40,13 @@ Observer = Callable[[Moment, list[list[Assessment]], float], None]
 _NAMED = 50
 
 
-def check(log: RunLog, observe: Observer | None = None) -> dict[str, Any]:
-    """Go through the log once, in flat memory. The result is what `check --json` prints."""
+def check(
+    log: RunLog, observe: Observer | None = None, progress: Callable[[int], object] = lambda round: None
+) -> dict[str, Any]:
+    """Go through the log once, in flat memory. The result is what `check --json` prints.
+
+    `progress` is told the round now and then. Without an observer, rounds at rest are checked in batches.
+    """
     header = log.header
     findings, lockstep = Findings(log), header.clock == "lockstep"
     steps = dict(zip(header.signals, log.largest_steps().tolist(), strict=True))
@@ -52,16 +58,31 @@ def check(log: RunLog, observe: Observer | None = None) -> dict[str, Any]:
     track_checks = [TrackCheck(run, index, findings, held_to) for index in range(len(header.tracks))]
     stretches = Stretches(log.events(), header.tracks, lockstep)
     stalls, crossing, most = Stalls(log), CrossingTimes(), 0
+    source = LockstepReplay(log, findings) if lockstep else FreeTimeline(log, findings, stalls)
+    batches = None
+    if isinstance(source, LockstepReplay) and isinstance(history, LockstepHistory) and not observe:
+        batches = Batches(source, history, track_checks, stretches, findings)
+
+    def follow(moment: Moment) -> None:
+        history.add(moment.lives, moment.edges, len(moment.components) == 1, moment.readings, moment.progress)
+        for track_check in track_checks:
+            track_check.follow(moment)
+
     # A tampered log can hold infinities, and the comparisons are written to fail on what they turn into.
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        for moment in (LockstepReplay(log, findings) if lockstep else FreeTimeline(log, findings, stalls)).moments():
-            history.add(moment.lives, moment.edges, len(moment.components) == 1, moment.readings, moment.progress)
+        for moment in source.moments():
+            for earlier in batches.passed_over() if batches else ():
+                follow(earlier)
+            follow(moment)
             crossing.add(moment, history)
             found = [track_check.assess(moment) for track_check in track_checks]
             stretches.add(moment, found)
             most = max(most, len(moment.lives))
             if observe:
                 observe(moment, found, crossing.now)
+            progress(moment.round)
+            for round in batches.after(moment) if batches else ():
+                progress(round)
 
     tracks = {track.name: track_check.finish() for track, track_check in zip(header.tracks, track_checks, strict=True)}
     doubts = _doubts(log, findings)

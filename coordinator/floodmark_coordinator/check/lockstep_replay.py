@@ -10,7 +10,7 @@ from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.bounds.base.history import Progress
 from floodmark_coordinator.check.components import Components
 from floodmark_coordinator.check.findings import Findings, Violations
-from floodmark_coordinator.check.moment import Moment
+from floodmark_coordinator.check.moment import Moment, StillRounds
 from floodmark_coordinator.lockstep_network import HeardLinks, LockstepNetwork
 from floodmark_coordinator.runlog.reader import Damaged, Round, RunLog
 from floodmark_coordinator.sorted_lookup import locate
@@ -24,14 +24,18 @@ class LockstepReplay:
         self._next_graph = next(self._graphs, None)
         self._finished = log.meta.get("status") == "finished"
         self._known = np.empty(0, dtype=bool)  # for each of the nodes, whether its state could be replayed
+        self._rounds = self._every_round()
+        self._coming = next(self._rounds, None)
+        self._before: Round | None = None
+        self._links_before: HeardLinks | None = None
 
     def moments(self) -> Iterator[Moment]:
-        components, network = Components(), self._network
-        heard_links, blind, before = None, np.empty(0, dtype=bool), None
-        for rows in self._every_round():
+        components, blind = Components(), np.empty(0, dtype=bool)
+        while rows := self._coming:
+            before, heard_links = self._before, self._links_before
             changed = self._follow_plan(rows.round)
             self._spread_doubt(rows, heard_links, blind)
-            replayed = network.advance(rows.round, rows.lives, rows.readings, heard_links)
+            replayed = self._network.advance(rows.round, rows.lives, rows.readings, heard_links)
             self._findings.compare(
                 rows.round, rows.lives[self._known], rows.outputs[self._known], replayed[self._known]
             )
@@ -39,7 +43,7 @@ class LockstepReplay:
             for life in rows.lives[~self._known].tolist():
                 self._findings.skip(rows.round, life)
 
-            if changed or before is None or rows.heard != before.heard or not np.array_equal(rows.lives, before.lives):
+            if changed or before is None or not _same_network(rows, before):
                 if rows.heard == self._cells and np.array_equal(rows.lives, self._lives):
                     heard_links = self._heard_links
                     listeners, speakers = (
@@ -51,12 +55,28 @@ class LockstepReplay:
                     heard_links = HeardLinks(len(rows.lives), listeners[speakers >= 0], speakers[speakers >= 0])
                 blind = np.isin(np.arange(len(rows.lives)), listeners[speakers < 0])
                 components.update(rows.round, rows.lives, listeners, speakers)
-            before = rows
+            self._before, self._links_before, self._coming = rows, heard_links, next(self._rounds, None)
             for _, component in components.found:
                 component.age = rows.round - component.since
             broken = not (len(rows.lives) and all(component.closed for _, component in components.found))
             network_now = (components.edges, components.found, self._states, Progress(broken))
             yield Moment(rows.round, 1, rows.lives, rows.readings, rows.outputs, *network_now)
+
+    def still_rounds(self, moment: Moment, most: int, until: float) -> StillRounds | None:
+        """Take the rounds after the latest moment or batch for as long as the network stays as it is, and `moments`
+        goes on after them. It must be closed. The caller compares their outputs."""
+        before, links, taken = self._before, self._links_before, list[Round]()
+        if not (before and links and self._known.all() and self._network.can_carry_on(links)):
+            return None
+        until = min(until, before.round + 1 + most, self._next_graph[0] if self._next_graph else until)
+        while (rows := self._coming) and rows.round < until and _same_network(rows, before):
+            taken.append(rows)
+            self._before, self._coming = rows, next(self._rounds, None)
+        if not taken:
+            return None
+        readings, outputs = np.array([rows.readings for rows in taken]), np.array([rows.outputs for rows in taken])
+        rounds = range(taken[0].round, taken[-1].round + 1)
+        return StillRounds(moment, rounds, readings, outputs, self._network.carry_on(readings, links))
 
     def _every_round(self) -> Iterator[Round]:
         """The log's rounds, with an empty one where a round that should be there has no rows."""
@@ -140,3 +160,7 @@ class LockstepReplay:
 
     def _states(self, track: int, positions: Ints) -> list[Floats] | None:
         return self._network.states(track, positions) if self._known[positions].all() else None
+
+
+def _same_network(rows: Round, before: Round) -> bool:
+    return rows.heard == before.heard and rows.lives.tobytes() == before.lives.tobytes()

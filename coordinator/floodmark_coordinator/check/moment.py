@@ -1,7 +1,7 @@
-"""The unit in which `check` goes through a log."""
+"""The units in which `check` goes through a log."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.bounds.base.assessment import Component
@@ -21,3 +21,17 @@ class Moment:
     components: list[tuple[Ints, Component]]  # the same list, likewise
     states: Callable[[int, Ints], list[Floats] | None]  # a track's `View.states` at some positions
     progress: Progress
+
+
+@dataclass(frozen=True, eq=False)
+class StillRounds:
+    """Lockstep rounds that follow a moment, with the nodes and links that it has. They have no `states`."""
+
+    like: Moment
+    rounds: range
+    readings: Floats  # round × life × signal
+    outputs: Floats
+    replayed: Floats
+
+    def moment(self, at: int) -> Moment:
+        return replace(self.like, round=self.rounds[at], readings=self.readings[at], outputs=self.outputs[at])

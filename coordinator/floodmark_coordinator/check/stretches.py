@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,11 @@ class Stretches:
         self._latest: tuple[Moment, list[list[Assessment]]] | None = None
         self._first: list[dict[str, Any]] = []
         self._last: deque[dict[str, Any]] = deque(maxlen=_LAST)
+
+    @property
+    def next_event(self) -> float:
+        """Of the moments before this round, only the last matters."""
+        return self._next[0] if self._next else inf
 
     def add(self, moment: Moment, found: list[list[Assessment]]) -> None:
         self._began = moment.round if self._began is None else self._began

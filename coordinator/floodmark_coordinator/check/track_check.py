@@ -14,10 +14,12 @@ from floodmark_coordinator.bounds.base.truth import RunFacts, Truth
 from floodmark_coordinator.bounds.registry import bound_of
 from floodmark_coordinator.check import intervals
 from floodmark_coordinator.check.findings import Findings
-from floodmark_coordinator.check.moment import Moment
+from floodmark_coordinator.check.moment import Moment, StillRounds
 
 _UNBOUNDED = (Reason.NO_CLAIM, Reason.NO_PLUGIN)
 _CHANGES_LISTED = 100
+
+_Worst = tuple[float, float, int]  # an error, its bound and its round
 
 
 @dataclass
@@ -50,8 +52,8 @@ class TrackCheck:
         self._progress: dict[Component, _Progress] = {}
         self._components: list[tuple[Ints, Component]] = []
         self._rounds: Counter[str] = Counter()
-        self._worst: tuple[float, float, int] | None = None  # (error, bound, round)
-        self._changing_worst: tuple[float, float, int] | None = None  # it does not count after a lone change
+        self._worst: _Worst | None = None
+        self._changing_worst: _Worst | None = None  # it does not count after a lone change
         self._overall: tuple[float, int] | None = None  # (error, round), covered or not
         self._steady: tuple[float, float] | None = None
         self._slowest: dict[str, Any] | None = None
@@ -68,13 +70,45 @@ class TrackCheck:
     def _monitor(self, component: Component) -> Monitor | None:
         return self._bound.monitor(Truth.of(self._run, component)) if component.closed else None
 
+    def follow(self, moment: Moment) -> None:
+        """Take the moment that the history has just taken. Only the bound for changing networks needs this."""
+        if self._changing:
+            self._changing.add(self._view(moment, None))
+
+    @property
+    def takes_batches(self) -> bool:
+        """Whether the network is whole, and the bound for a still graph covers it for as long as it stays so."""
+        parts = self._progress.values()
+        return len(parts) == 1 and all(each.covered and each.monitor and each.monitor.takes_batches for each in parts)
+
+    def assess_batch(self, still: StillRounds) -> bool:
+        """Assess all its rounds but the last, if nothing in them is amiss."""
+        [progress], outputs = self._progress.values(), still.outputs[:-1, :, self._index]
+        readings = outputs if self._signal is None else still.readings[:-1, :, self._signal]
+        if not (progress.right and progress.monitor and (batch := progress.monitor.assess_batch(readings, outputs))):
+            return False
+        errors, bounds, steady_bounds = batch
+        self._rounds["covered"] += len(errors)
+        error = float(errors.max())
+        self._note_overall(error, still.rounds[int(errors.argmax())])
+        at = int(np.where(errors == error, bounds, -np.inf).argmax())
+        self._worst = _worse(self._worst, error, float(bounds[at]), still.rounds[at])
+        if (steady := ~np.isnan(steady_bounds)).any():
+            self._note_steady(*max(zip(errors[steady].tolist(), steady_bounds[steady].tolist(), strict=True)))
+        return True
+
+    def _note_overall(self, error: float, round: int) -> None:
+        if error > (self._overall[0] if self._overall else -1):
+            self._overall = (error, round)
+
+    def _note_steady(self, error: float, bound: float) -> None:
+        self._steady = max((error, bound), self._steady or (-1, 0))
+
     def assess(self, moment: Moment) -> list[Assessment]:
         """Assess each of the moment's components, in order."""
         if moment.components is not self._components:
             self._regroup(moment)
         whole = self._view(moment, None)
-        if self._changing:
-            self._changing.add(whole)
         found, uncovered, covered = [], None, 0
         for positions, component in moment.components:
             view = whole if len(positions) == len(moment.lives) else self._view(moment, positions)
@@ -103,9 +137,8 @@ class TrackCheck:
         self._ever_covered |= covered > 0 and (2 * covered >= len(moment.lives) or self._run.census == 1)
         self._unbounded |= any(one.reason in _UNBOUNDED for one in found)
         if found:
-            self._last_error = error = largest(np.concatenate([one.error for one in found]))
-            if error > (self._overall[0] if self._overall else -1):
-                self._overall = (error, moment.round)
+            self._last_error = largest(np.concatenate([one.error for one in found]))
+            self._note_overall(self._last_error, moment.round)
         return found
 
     def _view(self, moment: Moment, positions: Ints | None) -> View:
@@ -132,10 +165,10 @@ class TrackCheck:
         progress.right_from = progress.right_from if one.settled else moment.round + moment.span
         if one.reason is None:
             self._hold(component, view, one)
-            self._worst = _worse(self._worst, one, view.round)
             error = one.covered_error
+            self._worst = _worse(self._worst, error, one.bound, view.round)
             if error == error and one.steady_bound is not None:
-                self._steady = max((error, one.steady_bound), self._steady or (-1, 0))
+                self._note_steady(error, one.steady_bound)
             if not progress.covered:
                 self._intervals.count(self._intervals.size(view, one))
             progress.covered = True
@@ -144,7 +177,7 @@ class TrackCheck:
             self._hold(component, view, other)
             if other.reason:
                 return replace(one, truth=other.truth, error=other.error), other.reason
-            self._changing_worst = _worse(self._changing_worst, other, view.round)
+            self._changing_worst = _worse(self._changing_worst, other.covered_error, other.bound, view.round)
             progress.size = self._intervals.size(view, other)
             return other, Reason.TOO_OFTEN
         return one, Reason.TOO_OFTEN
@@ -250,6 +283,5 @@ class TrackCheck:
         return f'no bound covers any round of track "{name}": {why}.'
 
 
-def _worse(worst: tuple[float, float, int] | None, one: Assessment, round: int) -> tuple[float, float, int] | None:
-    error = one.covered_error
-    return (error, one.bound, round) if error == error and (worst is None or (error, one.bound) > worst[:2]) else worst
+def _worse(worst: _Worst | None, error: float, bound: float, round: int) -> _Worst | None:
+    return (error, bound, round) if error == error and (worst is None or (error, bound) > worst[:2]) else worst

@@ -63,6 +63,19 @@ class LockstepNetwork:
         self.lives, self._readings = lives, readings
         return np.concatenate(outputs, axis=1).take(self._columns, axis=1)
 
+    def can_carry_on(self, heard_links: HeardLinks) -> bool:
+        """Whether all tracks are in arrays, and every census rests on these links."""
+        return all(isinstance(group, AllAtOnce) and group.can_carry_on(heard_links) for group in self._groups.values())
+
+    def carry_on(self, readings: Floats, heard_links: HeardLinks) -> Floats:
+        """`advance` for several rounds in which no node or link changes, if it `can_carry_on`.
+
+        The readings and the outputs are round × life × column.
+        """
+        earlier, self._readings = np.concatenate([self._readings[None], readings[:-1]]), readings[-1]
+        groups = [group for group in self._groups.values() if isinstance(group, AllAtOnce)]
+        return np.concatenate([group.carry_on(heard_links, earlier) for group in groups], axis=2)[..., self._columns]
+
     def states(self, track: int, positions: Ints) -> list[Floats]:
         """One track's state at some nodes, as the floats that go on the wire."""
         columns = next(columns for columns in self._groups if track in columns)

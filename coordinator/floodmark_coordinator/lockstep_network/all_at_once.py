@@ -7,6 +7,7 @@ import numpy as np
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.lockstep_network.array_part import ArrayPart
 from floodmark_coordinator.lockstep_network.census import ArrayCensus
+from floodmark_coordinator.lockstep_network.links import HeardLinks
 from floodmark_coordinator.lockstep_network.maxima import ArrayAuto, ArrayMaximum, NodeInputs
 from floodmark_coordinator.lockstep_network.transition import Transition
 from floodmark_node.protocols.base.inputs import ArrayInput, Derived, Drawn, Part
@@ -33,7 +34,7 @@ def _array_part(part: Part, earlier: dict[Part, ArrayPart]) -> ArrayPart | None:
 class AllAtOnce:
     def __init__(self, layout: Layout, parts: dict[Part, ArrayPart]) -> None:
         self.layout, self._parts = layout, parts
-        self._reads = [(each.convert_all, parts[each.part].read) for each in layout.readouts if each.convert_all]
+        self._reads = [(each.convert_all, parts[each.part]) for each in layout.readouts if each.convert_all]
 
     @classmethod
     def of(cls, layout: Layout) -> "AllAtOnce | None":
@@ -56,7 +57,13 @@ class AllAtOnce:
             first_readings = change.readings[change.order >= len(change.earlier)]
             for part in self._parts.values():
                 part.regroup(change.order, change.newcomers, first_readings)
-        return np.array([convert(read()) for convert, read in self._reads]).T
+        return np.array([convert(part.read()) for convert, part in self._reads]).T
+
+    def can_carry_on(self, links: HeardLinks) -> bool:
+        return all(part.can_carry_on(links) for part in self._parts.values())
+
+    def carry_on(self, links: HeardLinks, readings: Floats) -> Floats:
+        return np.stack([part.carry_on(links, readings, convert) for convert, part in self._reads], axis=2)
 
     def node_state(self, node: int) -> State:
         """As its estimator would hold it."""

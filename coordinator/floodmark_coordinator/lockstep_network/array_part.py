@@ -1,12 +1,16 @@
 """One part of every node's state, held in arrays with a row a node."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.lockstep_network.links import HeardLinks
 from floodmark_coordinator.runlog.schema import Life
+
+Convert = Callable[[Floats], Floats]  # a readout's `convert_all`
 
 
 class ArrayPart(ABC):
@@ -26,7 +30,19 @@ class ArrayPart(ABC):
 
     @abstractmethod
     def read(self) -> Floats:
-        """What the readout's `convert_all` takes."""
+        """What a `Convert` takes."""
+
+    def can_carry_on(self, links: HeardLinks) -> bool:
+        """Whether the other parts could do without it for as long as these links last."""
+        return True
+
+    def carry_on(self, links: HeardLinks, readings: Floats, convert: Convert) -> Floats:
+        """Step once from each of these rounds of readings. Returns the estimates, round × node."""
+        found = np.empty(readings.shape[:2])
+        for round, earlier in enumerate(readings):
+            self.step(links, earlier)
+            found[round] = convert(self.read())
+        return found
 
     @abstractmethod
     def state(self, node: int) -> Any:

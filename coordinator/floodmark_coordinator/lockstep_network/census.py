@@ -6,8 +6,8 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.lockstep_network import token_sets
-from floodmark_coordinator.lockstep_network.array_part import ArrayPart
-from floodmark_coordinator.lockstep_network.census_step import Censuses, Figures, step_censuses
+from floodmark_coordinator.lockstep_network.array_part import ArrayPart, Convert
+from floodmark_coordinator.lockstep_network.census_step import Censuses, CensusFigures, step_censuses
 from floodmark_coordinator.lockstep_network.links import HeardLinks
 from floodmark_coordinator.lockstep_network.token_sets import TokenNumbers, unpacked, words_for
 from floodmark_coordinator.runlog.schema import Life
@@ -51,7 +51,7 @@ class ArrayCensus(ArrayPart):
         new = _started(np.searchsorted(-tokens, -drawn), words)
 
         def regrouped(old: TokenNumbers, started: TokenNumbers) -> TokenNumbers:
-            kept = TokenNumbers(old.least, token_sets.moved(old.sets[:, rows], held, places, words))
+            kept = TokenNumbers(old.least, token_sets.moved(old.sets.take(rows, axis=1), held, places, words))
             return token_sets.joined([(np.flatnonzero(stays), kept.trimmed()), (np.flatnonzero(~stays), started)])
 
         self._now = Censuses(
@@ -59,12 +59,18 @@ class ArrayCensus(ArrayPart):
             regrouped(now.lifetimes, new.lifetimes),
             regrouped(TokenNumbers(0, now.indirect[None]), TokenNumbers(0, new.indirect[None])).tokens,
             np.concatenate([now.reaches, new.reaches.repeat(now.reaches.shape[1], axis=1)])[order],
-            Figures.gathered([now.figures, new.figures], order),
+            CensusFigures.gathered([now.figures, new.figures], order),
         )
         self._tokens, self._resting_on = tokens, None
 
     def read(self) -> Floats:
         return self._now.figures.size
+
+    def can_carry_on(self, links: HeardLinks) -> bool:
+        return links is self._resting_on
+
+    def carry_on(self, links: HeardLinks, readings: Floats, convert: Convert) -> Floats:
+        return np.broadcast_to(convert(self.read()), readings.shape[:2])
 
     def state(self, node: int) -> Snapshot:
         now = self._now
@@ -78,5 +84,5 @@ class ArrayCensus(ArrayPart):
 def _started(own: Ints, words: int) -> Censuses:
     """Newcomers, from the places of their tokens."""
     alone, zeros = TokenNumbers(0, token_sets.singletons(own, words)[None]), np.zeros(len(own), dtype=np.int64)
-    figures = Figures(zeros, zeros, zeros, zeros, np.ones(len(own)))
+    figures = CensusFigures(zeros, zeros, zeros, zeros, np.ones(len(own)))
     return Censuses(alone, alone, np.zeros_like(alone.tokens), zeros[:, None], figures)

@@ -18,10 +18,10 @@ from floodmark_node.protocols.base.snapshot import ANCIENT, TOKEN_BITS
 from floodmark_node.protocols.base.snapshot_census import YOUNG, SnapshotCensus
 
 # Of one set for each node of a block. A step holds some dozens of such arrays.
-_BLOCK_WORDS = 2**15
+_BLOCK_WORDS = 2**14
 
 
-class Figures(NamedTuple):
+class CensusFigures(NamedTuple):
     """One of each for every node."""
 
     top: Ints
@@ -31,7 +31,7 @@ class Figures(NamedTuple):
     size: Floats
 
     @classmethod
-    def gathered(cls, parts: Iterable["Figures"], rows: Ints) -> "Figures":
+    def gathered(cls, parts: Iterable["CensusFigures"], rows: Ints) -> "CensusFigures":
         """These rows of the parts, laid end to end."""
         return cls._make(np.concatenate(each)[rows] for each in zip(*parts, strict=True))
 
@@ -41,7 +41,7 @@ class Censuses(NamedTuple):
     lifetimes: TokenNumbers  # of those that are not ancient
     indirect: Sets
     reaches: Ints  # node × level, with copies of a node's top above it
-    figures: Figures
+    figures: CensusFigures
 
     def equals(self, other: "Censuses") -> bool:
         ours, theirs = ((*each.figures, each.reaches, each.indirect) for each in (self, other))
@@ -64,7 +64,7 @@ def step_censuses(rule: SnapshotCensus, now: Censuses, links: HeardLinks, tokens
     step = _Step(rule, now, links, tokens)
     parts = [(block.nodes, step.of(block)) for block in links.blocks(_BLOCK_WORDS // now.indirect.shape[1])]
     order = np.concatenate([nodes for nodes, _ in parts]).argsort()
-    figures = Figures.gathered((part.figures for _, part in parts), order)
+    figures = CensusFigures.gathered((part.figures for _, part in parts), order)
     return Censuses(
         token_sets.joined([(nodes, part.ages) for nodes, part in parts]),
         token_sets.joined([(nodes, part.lifetimes) for nodes, part in parts]),
@@ -93,7 +93,10 @@ class _Step:
     def of(self, block: Block) -> Censuses:
         rule, nodes, levels = self._rule, block.nodes, self._levels
         merged, highest = self._merge(block), self._highest[nodes]
-        own, was = TokenNumbers(0, self._now.ages.sets[:, nodes]), Figures.gathered([self._now.figures], nodes)
+        own, was = (
+            TokenNumbers(0, self._now.ages.sets.take(nodes, axis=1)),
+            CensusFigures.gathered([self._now.figures], nodes),
+        )
 
         distinct, like = _distinct_levels(levels, merged.ages, merged.lifetimes)
         within = token_sets.largest(_within(distinct, merged.ages, merged.lifetimes), rule.samples)
@@ -126,7 +129,9 @@ class _Step:
         fall, unconfirmed = np.divmod(was.unconfirmed + 1, reaches[:, -1] + 1)
         farthest = np.where(falls, np.minimum(was.farthest - (fall > 0), horizon), farthest)
         size = self._size(ages, lifetimes, np.minimum(reaches[:, -1] + 1, top), top)
-        return Censuses(ages, lifetimes, indirect, reaches, Figures(top, horizon, farthest, unconfirmed * falls, size))
+        return Censuses(
+            ages, lifetimes, indirect, reaches, CensusFigures(top, horizon, farthest, unconfirmed * falls, size)
+        )
 
     def _merge(self, block: Block) -> _Merged:
         now = self._now

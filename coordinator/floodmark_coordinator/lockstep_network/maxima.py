@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
-from floodmark_coordinator.lockstep_network.array_part import ArrayPart
+from floodmark_coordinator.lockstep_network.array_part import ArrayPart, Convert
 from floodmark_coordinator.lockstep_network.census import ArrayCensus
 from floodmark_coordinator.lockstep_network.links import BLOCK_BYTES, HeardLinks
 from floodmark_coordinator.runlog.schema import Life
@@ -86,6 +86,20 @@ class ArrayAuto(ArrayPart):
 
     def read(self) -> Floats:
         return self._levels[:, -1]
+
+    def carry_on(self, links: HeardLinks, readings: Floats, convert: Convert) -> Floats:
+        """A level depends only on the one below, so each can be made for all the rounds at once."""
+        if self._samples:
+            return super().carry_on(links, readings, convert)
+        rounds, nodes, signals = readings.shape
+        before, self._levels = self._levels[..., 0], np.empty_like(self._levels)
+        series = self._inputs.get(readings.reshape(-1, signals)).reshape(rounds, nodes).T
+        for level in range(before.shape[1]):
+            if level:
+                best = links.maxima(np.column_stack([before[:, level - 1], series[:, :-1]]))
+                series = np.where(level <= self._census.horizons[:, None], best, series)
+            self._levels[:, level, 0] = series[:, -1]
+        return convert(series.T.reshape(-1, 1)).reshape(rounds, nodes)
 
     def state(self, node: int) -> Any:
         levels = self._levels[node, : self._census.horizons[node] + 1]

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import fields
 from functools import cached_property
-from itertools import count, groupby, islice
-from operator import itemgetter
+from itertools import chain, count, groupby
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from floodmark_node.limits import CENSUS
 from floodmark_node.tracks.parsing import parse_tracks
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins
 
-_FEW = 256
+_FEW = 512
 
 
 class Damaged(Exception):
@@ -139,15 +139,33 @@ class RunLog:
             yield round, lives, edges
 
     def rounds(self) -> Iterator[Round]:
-        signals = len(self.header.signals)
         rows = self.db.execute(f"SELECT round, life, time, heard, {self._numbers} FROM steps ORDER BY round, life")
-        for round, group in groupby(rows, itemgetter(0)):
-            _, lives, times, heard, *columns = _columns(group)
-            with _decoding(f"round {round}"):
-                numbers = np.array(columns, dtype=np.float64).T
-                ids, seconds = np.array(lives, dtype=np.int64), np.array(times, dtype=np.float64)
-                found = Round(int(round), ids, seconds, tuple(heard), numbers[:, :signals], numbers[:, signals:])
-            yield found
+        for _, pieces in groupby(self._pieces(rows), attrgetter("round")):
+            first, *more = pieces
+            yield _joined([first, *more]) if more else first
+
+    def _pieces(self, rows: sqlite3.Cursor) -> Iterator[Round]:
+        """Rounds or parts of them. The rows are read a few at a time, however many a round has: one conversion for
+        each would be slow, and holding many tuples at once makes the garbage collector go over them all."""
+        while few := rows.fetchmany(_FEW):
+            try:
+                yield from self._decoded(few)
+            except Damaged:
+                for _, alike in groupby(few, itemgetter(0)):  # to name the round
+                    self._decoded(list(alike))
+                raise
+
+    def _decoded(self, rows: list[tuple[Any, ...]]) -> list[Round]:
+        signals = len(self.header.signals)
+        rounds, lives, times, heard, *columns = zip(*rows, strict=True)
+        with _decoding(f"round {rounds[0]}"):
+            numbers = np.array(columns, dtype=np.float64).T
+            readings, outputs = numbers[:, :signals], numbers[:, signals:]
+            ids, seconds = np.array(lives, dtype=np.int64), np.array(times, dtype=np.float64)
+            whole = np.array(rounds).astype(np.int64, casting="safe")
+            cuts = [0, *(np.flatnonzero(np.diff(whole)) + 1).tolist(), len(rows)]
+            parts = map(slice, cuts, cuts[1:])
+            return [Round(rounds[p.start], ids[p], seconds[p], heard[p], readings[p], outputs[p]) for p in parts]
 
     def heard_lives(self, round: int, heard: bytes | None) -> tuple[int, ...]:
         """The lives that one `heard` cell names."""
@@ -188,9 +206,9 @@ class RunLog:
         largest, latest = np.zeros(count), np.empty((0, 1 + count))
         columns = ", ".join(["life", *self.header.number_columns[:count]])
         rows = self.db.execute(f"SELECT {columns} FROM steps ORDER BY round")
-        while count and (batch := rows.fetchmany(max(len(latest), 10_000))):
+        while count and (batch := rows.fetchmany(max(len(latest), 4 * _FEW))):
             with _decoding("a reading"):
-                table = np.vstack([latest, np.array(batch, dtype=np.float64)])
+                table = np.vstack([latest, np.array([*chain(*batch)], dtype=np.float64).reshape(-1, 1 + count)])
             table = table[np.argsort(table[:, 0], kind="stable")]
             same = table[1:, 0] == table[:-1, 0]
             steps = np.abs(np.diff(table[:, 1:], axis=0))[same]
@@ -199,13 +217,10 @@ class RunLog:
         return largest
 
 
-def _columns(rows: Iterator[tuple[Any, ...]]) -> list[list[Any]]:
-    """A few rows at a time, because holding many tuples at once makes the garbage collector go over them all."""
-    columns = [*map(list, zip(*islice(rows, _FEW), strict=True))]
-    while few := list(islice(rows, _FEW)):
-        for column, cells in zip(columns, zip(*few, strict=True), strict=True):
-            column += cells
-    return columns
+def _joined(pieces: list[Round]) -> Round:
+    rounds, lives, times, heard, readings, outputs = zip(*pieces, strict=True)
+    join = np.concatenate
+    return Round(rounds[0], join(lives), join(times), tuple(chain(*heard)), join(readings), join(outputs))
 
 
 @contextmanager

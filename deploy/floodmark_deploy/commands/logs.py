@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from floodmark_coordinator import check as checking
-from floodmark_coordinator.bounds.base.assessment import Assessment
-from floodmark_coordinator.check.moment import Moment
 from floodmark_coordinator.runlog.reader import RunLog, open_run
 from floodmark_deploy.summary import summarise
 from floodmark_deploy.terminal import ProgressBar, warn
@@ -48,13 +46,7 @@ def report(folder: Path, figures: str | None, plugins: Plugins = NO_PLUGINS) -> 
 
 def _check(log: RunLog, observe: checking.Observer | None = None) -> dict[str, Any]:
     with prints_aside(), ProgressBar("checking", log.extent()[1]) as bar:
-
-        def watch(moment: Moment, found: list[list[Assessment]], crossing_time: float) -> None:
-            bar.show(moment.round)
-            if observe:
-                observe(moment, found, crossing_time)
-
-        return checking.check(log, watch)
+        return checking.check(log, observe, bar.show)
 
 
 def _check_for_report(log: RunLog) -> tuple[dict[str, Any], "RunReport"]:

@@ -1,13 +1,14 @@
 """Exact dynamic max-consensus (EDMC), with a given bound Δ on the diameter or with as many levels as the census has.
 
 Under `auto` a node keeps levels 0 to `depth` and reads at its horizon. Levels above a node's top count as copies of the
-top. Once the census has settled, the output is the maximum of horizon+1 rounds ago.
+top. Once the census has settled, the output is the maximum of horizon+1 rounds ago. The simulator has a second form of
+this, for all nodes at once, in the coordinator's `lockstep_network/maxima.py`.
 """
 
 import struct
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class Exact(ArrayRule):
         return state[..., -1, :]
 
 
+@final
 class Auto(Rule[Levels]):
     """For one number. A handful of floats is several times quicker in a tuple than in an array."""
 
@@ -79,6 +81,7 @@ class Auto(Rule[Levels]):
         return levels
 
 
+@final
 class AutoSamples(Rule[Array]):
     """For a vector of samples: one row a level."""
 

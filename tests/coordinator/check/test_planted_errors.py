@@ -117,6 +117,14 @@ ERRORS = {
     "an interval too narrow": ("some", "aggregates", "t = _Z + (2.372271", "t = _Z + (0"),
     "a quantile that is not interpolated": ("high", "aggregates", "(above - below) * beyond", "0"),
 }
+# In the second forms, which step all nodes at once
+ARRAY_ERRORS = {
+    "an ignored neighbour": ("count", "links", "in self.slots:", "in self.slots[1:]:"),
+    "a horizon too low": ("auto", "census_step", "np.minimum(cut - 1, highest)", "np.minimum(cut - 2, highest)"),
+    "a count off by one": ("count", "census_step", "np.maximum(fullest, 1)", "fullest + 1"),
+    "the count's constant": ("sampled", "census_step", "estimate = (samples - 1) /", "estimate = samples /"),
+    "the wrong token of k": ("sampled", "token_sets", "64 * at + bit", "64 * at - 1 + bit"),
+}
 LOCKSTEP_ONLY = ("vector", "gap")
 
 
@@ -136,7 +144,19 @@ def scenario(clock, tracks):
 
 def copy_of(package, folder):
     source = Path(package.__file__).parent
-    return shutil.copytree(source, folder / source.name, ignore=shutil.ignore_patterns("__pycache__"))
+    return shutil.copytree(source, folder / source.name)
+
+
+def plant(path, right, wrong):
+    source = path.read_text(encoding="utf-8")
+    assert source.count(right) == 1
+    path.write_text(source.replace(right, wrong), encoding="utf-8")
+
+
+def assert_caught(folder, clock, track):
+    result = simulate_with_copies(folder, scenario(clock, {track: TRACKS[track]}), code=1)
+    assert result["verdict"] == "invalid"
+    assert {(violation["kind"], violation["track"]) for violation in result["violations"]} == {("bound", track)}
 
 
 def simulate_with_copies(folder, text, code):
@@ -162,13 +182,17 @@ def test_without_an_error_the_scenario_is_valid(tmp_path, clock):
 )
 def test_a_planted_error_is_invalid(tmp_path, error, clock):
     track, file, right, wrong = ERRORS[error]
-    path = copy_of(floodmark_node, tmp_path) / "protocols" / f"{file}.py"
-    source = path.read_text(encoding="utf-8")
-    assert source.count(right) == 1
-    path.write_text(source.replace(right, wrong), encoding="utf-8")
-    result = simulate_with_copies(tmp_path, scenario(clock, {track: TRACKS[track]}), code=1)
-    assert result["verdict"] == "invalid"
-    assert {(violation["kind"], violation["track"]) for violation in result["violations"]} == {("bound", track)}
+    plant(copy_of(floodmark_node, tmp_path) / "protocols" / f"{file}.py", right, wrong)
+    # With no room for arrays, a census and the tracks that rest on it go through the node's own rules.
+    plant(copy_of(floodmark_coordinator, tmp_path) / "lockstep_network" / "census.py", "= 2**29", "= 0")
+    assert_caught(tmp_path, clock, track)
+
+
+@pytest.mark.parametrize("error", ARRAY_ERRORS)
+def test_so_is_one_in_a_form_for_arrays(tmp_path, error):
+    track, file, right, wrong = ARRAY_ERRORS[error]
+    plant(copy_of(floodmark_coordinator, tmp_path) / "lockstep_network" / f"{file}.py", right, wrong)
+    assert_caught(tmp_path, "lockstep", track)
 
 
 DEGREE_RULE = """

@@ -4,14 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from math import inf, nan
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
-
-if TYPE_CHECKING:
-    from floodmark_coordinator.graphs import Graph
+from floodmark_coordinator.graphs import Graph
 
 # Rounding that a bound forgives, as a share of the size of the numbers.
 TOLERANCE = 1e-9
@@ -42,7 +40,7 @@ class Component:
     """A connected part of the network, for as long as its nodes and edges stay the same."""
 
     lives: Ints
-    graph: "Graph"
+    graph: Graph
     closed: bool  # its nodes heard one another both ways, and nobody else
     since: int  # k₀
     age: int = 0  # rounds since k₀; asynchronous ones on the free clock

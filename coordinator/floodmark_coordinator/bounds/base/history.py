@@ -10,6 +10,7 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints, Mask
 from floodmark_coordinator.bounds.base.cones import Cones, Neighbourhoods, is_large
+from floodmark_coordinator.graphs import Graph
 from floodmark_coordinator.sorted_lookup import locate
 from floodmark_node.limits import AUTO_DIAMETER, MAX_DIAMETER
 
@@ -185,8 +186,6 @@ class FreeHistory(History):
 
     def lasting(self, rounds: int) -> tuple[Ints, int]:
         """The largest set of nodes held together by links that have lasted so many rounds, and its diameter."""
-        from floodmark_coordinator.graphs import Graph  # it loads scipy, which reading a scenario must not
-
         if rounds not in self._lasting:
             network, since = self.network, self.now - rounds
             graph = Graph(len(network.lives), network.edges[self._edges_since < since])

@@ -21,7 +21,7 @@ from collections.abc import Sequence
 from functools import reduce
 from math import inf
 from operator import or_
-from typing import NamedTuple
+from typing import NamedTuple, final
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Members(NamedTuple):
     share: float  # each node's chance to be among them
 
 
+@final
 class SnapshotCensus(CensusRule[Snapshot]):
     """With `max_diameter` given, that is the cap."""
 
