@@ -1,4 +1,4 @@
-"""`simulate` on very large graphs, beside numpy doing nothing but the maxima."""
+"""`simulate` on large graphs: with the default tracks, and with a fixed Δ beside numpy's bare maxima."""
 
 import time
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from tests.tables import table
 
-from benchmarks.measuring import floodmark, heading, row, scratch
+from benchmarks.measuring import floodmark, heading, moving_inputs, row, scratch
 from floodmark_coordinator.scenario import load_scenario
 
 _ROUNDS, _SAMPLES, _MAX_DIAMETER = 30, 16, 12
@@ -34,7 +34,15 @@ def _bare_maxima(scenario: Path, nodes: int) -> float:
     return time.monotonic() - began
 
 
+def _default_tracks() -> None:
+    heading("nodes", "`simulate`, seconds", "peak MiB")
+    for nodes in (1000, 5000, 15_000):
+        with scratch() as folder:
+            row(f"{nodes:,}", *floodmark("simulate", moving_inputs(folder, nodes, 50), "--out", folder / "run"))
+
+
 def main() -> None:
+    _default_tracks()
     heading(
         "nodes", "`simulate`, seconds", "peak MiB", "bare maxima, seconds", "times the maxima", "times the row above"
     )

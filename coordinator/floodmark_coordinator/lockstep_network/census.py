@@ -15,8 +15,8 @@ from floodmark_node.protocols.base import snapshot
 from floodmark_node.protocols.base.snapshot import ANCIENT, Snapshot
 from floodmark_node.protocols.base.snapshot_census import SnapshotCensus
 
-# A set takes a bit for every token, held or not, so the room grows with the square of the nodes. A step needs a few
-# times the room of the sets that it starts from.
+# A set takes a bit for every token, held or not, so the room grows with the square of the nodes. A step takes up to
+# three times this.
 MOST_BYTES = 2**29
 
 
@@ -33,7 +33,10 @@ class ArrayCensus(ArrayPart):
         return self._now.figures.horizon
 
     def has_room(self, nodes: int) -> bool:
-        sets = len(self._now.ages.sets) + len(self._now.lifetimes.sets) + 1
+        now = self._now
+        sets = len(now.ages.sets) + len(now.lifetimes.sets) + 1
+        if len(now.lifetimes.sets) > 1:  # under churn, a step also has sets of what is direct, and one for each top
+            sets += len(now.ages.sets) + now.reaches.shape[1]
         return 8 * sets * nodes * words_for(max(nodes, len(self._tokens))) <= MOST_BYTES
 
     def step(self, links: HeardLinks, readings: Floats) -> None:

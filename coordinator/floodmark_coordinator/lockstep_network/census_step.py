@@ -151,7 +151,7 @@ class _Step:
     def _cap(self, reaches: Ints, highest: Ints) -> Ints:
         if self._rule.max_diameter is not None:
             return np.full(len(highest), self._rule.max_diameter)
-        enough = (self._levels > 2 * reaches) & (self._levels <= highest[:, None])
+        enough = self._levels > 2 * reaches
         return np.where(enough.any(axis=1), enough.argmax(axis=1), highest + 1)
 
     def _size(self, ages: TokenNumbers, lifetimes: TokenNumbers, first: Ints, top: Ints) -> Floats:

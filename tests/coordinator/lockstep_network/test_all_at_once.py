@@ -106,7 +106,7 @@ def test_a_lifetime_stops_at_ancient_in_a_graph_that_is_never_crossed(monkeypatc
     assert all(compare([nx.path_graph(3)] * 1030, parse_tracks([{"quantity": "size"}], ["u"]), random.Random(1)))
 
 
-@pytest.mark.parametrize("room", [0, 1500, 3000])
+@pytest.mark.parametrize("room", [0, 1500, 5000])
 def test_a_census_that_outgrows_its_arrays_goes_on_node_by_node(room, monkeypatch):
     monkeypatch.setattr(census, "MOST_BYTES", room)
     rng = random.Random(room)
