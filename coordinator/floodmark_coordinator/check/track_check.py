@@ -55,6 +55,7 @@ class TrackCheck:
         self._overall: tuple[float, int] | None = None  # (error, round), covered or not
         self._steady: tuple[float, float] | None = None
         self._slowest: dict[str, Any] | None = None
+        self._unsettled = 0  # the most rounds that a change went on without settling
         self._settlings: deque[dict[str, Any]] = deque(maxlen=_CHANGES_LISTED)
         self._intervals = intervals.Intervals(self._bound)
         self._unbounded = False  # no bound is claimed
@@ -193,6 +194,8 @@ class TrackCheck:
                 self._slowest["predicted"] or 0,
             ):
                 self._slowest = entry
+        else:
+            self._unsettled = max(self._unsettled, progress.right_from - progress.began)
 
     def _hold(self, component: Component, view: View, one: Assessment) -> None:
         if np.any(one.wrong):
@@ -231,6 +234,7 @@ class TrackCheck:
             "steady_bound": steady[1],
             "settling_measured": self._slowest["measured"] if self._slowest else None,
             "settling_predicted": self._slowest["predicted"] if self._slowest else None,
+            "unsettled_rounds": self._unsettled,
             "settling": sorted(self._settlings, key=lambda entry: entry["round"]),
             "rounds": self._rounds["covered"] + sum(uncovered.values()),
             "covered_rounds": self._rounds["covered"],
