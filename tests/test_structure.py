@@ -28,7 +28,7 @@ TREES = {
 ORDER = {
     NODE: "errors limits spelling threads track protocol user_code protocols tracks wire core io api cli __main__",
     COORDINATOR: "array_types sorted_lookup graphs readers bounds scenario runlog schedule lockstep_network "
-    "server simulate check export arrays pages report live tune inspection",
+    "server simulate check export notebook arrays experiment pages report sweep live tune inspection",
     DEPLOY: "terminal summary launch commands cli __main__",
 }
 LAYERS = [f"{package}.{name}" for package, names in ORDER.items() for name in names.split()]

@@ -1,17 +1,29 @@
 """What sees the whole network: scenarios, the coordinator, the run log and its checker."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from floodmark_coordinator.arrays import Run, load_run
+    from floodmark_coordinator.experiment import check_run, simulate_scenario
+    from floodmark_coordinator.sweep.api import Sweep, load_sweep, sweep_scenario
 
-__all__ = ["Run", "load_run"]
+__all__ = ["Run", "Sweep", "check_run", "load_run", "load_sweep", "simulate_scenario", "sweep_scenario"]
+
+_MODULES = {
+    "arrays": ("Run", "load_run"),
+    "experiment": ("check_run", "simulate_scenario"),
+    "sweep.api": ("Sweep", "load_sweep", "sweep_scenario"),
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imports on first use, because every command that touches this package would otherwise pay for scipy."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from floodmark_coordinator import arrays
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    return getattr(arrays, name)
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -1,15 +1,18 @@
-"""A run folder as numpy arrays, for notebooks. docs/report.md describes it."""
+"""A run folder as numpy arrays, for notebooks. docs/report.md and docs/notebooks.md describe it."""
 
 from dataclasses import dataclass
 from itertools import islice
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from floodmark_coordinator import notebook
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.export import links, value_names, values
+from floodmark_coordinator.readers.wording import counted
 from floodmark_coordinator.runlog.reader import RunLog, open_run
 from floodmark_node.errors import InputError
 
@@ -27,9 +30,37 @@ class Run:
     time: Floats  # Unix seconds at the node
     values: dict[str, Floats]  # by the export's column: signals, tracks and intervals. NaN is "no value"
     edges: Ints | None  # if asked for: rows of (round, source, target), where the last two index `nodes`
+    folder: Path = Path()
+    seed: int = 0
+    warnings: tuple[str, ...] = ()  # those that its scenario gave
 
     def __repr__(self) -> str:
-        return f"<Run of {len(self.rounds)} rounds and {len(self.nodes)} nodes, with values {list(self.values)}>"
+        warned = f", and {counted(len(self.warnings), 'warning')} in .warnings" if self.warnings else ""
+        size = f"{len(self.rounds)} rounds and {len(self.nodes)} nodes"
+        return f"<Run of {size}, with values {list(self.values)}{warned}>"
+
+    def _repr_html_(self) -> str:
+        size = f"{counted(len(self.rounds), 'round')} and {counted(len(self.nodes), 'node')}"
+        last = f"in round {self.rounds[-1]}" if len(self.rounds) else "at the end"
+        rows = [[name, _range(table), _range(table[-1:])] for name, table in self.values.items()]
+        return notebook.summary_html(
+            f"Run of {size}, seed {self.seed}, in {self.folder}. check_run gives its verdict.",
+            [["values", "over all rounds", last], *rows],
+            [f"Warning: {text}" for text in self.warnings],
+        )
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the rows and columns of `export`: round, time, node, and then each of `values`."""
+        rounds, nodes = np.nonzero(self.logged)
+        names = np.array(self.nodes, dtype=object)[nodes]
+        fixed = {"round": self.rounds[rounds], "time": self.time[self.logged], "node": names}
+        return notebook.pandas().DataFrame(fixed | {name: table[self.logged] for name, table in self.values.items()})
+
+
+def _range(table: Floats) -> str:
+    if np.isnan(table).all():
+        return "no value"
+    return " to ".join(dict.fromkeys(f"{end:.5g}" for end in (np.nanmin(table), np.nanmax(table))))
 
 
 def load_run(folder: str | PathLike[str], *, rounds: range | None = None, edges: bool = False) -> Run:
@@ -62,7 +93,8 @@ def load_run(folder: str | PathLike[str], *, rounds: range | None = None, edges:
         tables[:, len(blocks)] = block
     by_name = dict(zip(names, tables[1:], strict=True))
     nodes = tuple(name for name, _ in places)
-    return Run(np.array(numbers, dtype=np.int64), nodes, ~np.isnan(tables[0]), tables[0], by_name, used)
+    about = Path(folder).absolute(), log.header.seed, log.header.warnings
+    return Run(np.array(numbers, dtype=np.int64), nodes, ~np.isnan(tables[0]), tables[0], by_name, used, *about)
 
 
 def _edges(folder: object, log: RunLog, column: dict[int, int], rounds: range | None) -> Ints:

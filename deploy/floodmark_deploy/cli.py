@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from floodmark_node.cli.terminal import KEY_HELP, key_files, prints_aside
+from floodmark_node.errors import InputError
 
 if TYPE_CHECKING:
     from floodmark_node.tracks.registry import Plugins
@@ -41,6 +42,12 @@ Out = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in seed=7 or track.max.alpha=0.1. Repeatable."),
+]
+Figures = Annotated[bool, typer.Option("--figures", help="Also write the plots to DIR/figures.")]
+FigureFormat = Annotated[str | None, _figure("svg|pdf", "The figures' format. Default svg.")]
 KeyFiles = Annotated[list[str] | None, typer.Option("--key", metavar="FILE", help=KEY_HELP, show_default=False)]
 Insecure = Annotated[bool, _setting("insecure", None, "Allow listening beyond loopback without a key.")]
 PluginFiles = Annotated[
@@ -53,6 +60,12 @@ def _plugins(files: list[Path] | None) -> "Plugins":
 
     with prints_aside():
         return load_plugins(files or ())
+
+
+def _figure_format(figures: bool, format: str | None) -> str | None:
+    if format not in (None, "", "svg", "pdf"):
+        raise InputError(f'--format is "{format}". Use svg or pdf.')
+    return format or ("svg" if figures else None)
 
 
 def _version(wanted: bool) -> None:
@@ -76,6 +89,7 @@ def _options(
 def run(
     scenario: ScenarioFile = None,
     out: Out = None,
+    settings: Settings = None,
     as_json: AsJson = False,
     no_report: NoReport = False,
     plugin: PluginFiles = None,
@@ -83,13 +97,14 @@ def run(
     """Run a scenario with one process a node, and check it."""
     from floodmark_deploy.commands import runs
 
-    raise typer.Exit(runs.run(scenario, out, as_json, not no_report, _plugins(plugin)))
+    raise typer.Exit(runs.run(scenario, settings or (), out, as_json, not no_report, _plugins(plugin)))
 
 
 @app.command()
 def simulate(
     scenario: ScenarioFile = None,
     out: Out = None,
+    settings: Settings = None,
     as_json: AsJson = False,
     no_report: NoReport = False,
     plugin: PluginFiles = None,
@@ -97,7 +112,38 @@ def simulate(
     """The same run in one process, without sockets."""
     from floodmark_deploy.commands import runs
 
-    raise typer.Exit(runs.simulate(scenario, out, as_json, not no_report, _plugins(plugin)))
+    raise typer.Exit(runs.simulate(scenario, settings or (), out, as_json, not no_report, _plugins(plugin)))
+
+
+@app.command()
+def sweep(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.", show_default=False)],
+    vary: Annotated[
+        list[str] | None, _figure("KEY=V1,V2,...", "A key and its values, as in track.max.alpha=0.1,0.2. Repeatable.")
+    ] = None,
+    seeds: Annotated[int, _figure("N", "How many seeds, counted up from the scenario's or from 1. Default 1.")] = 1,
+    out: Annotated[
+        Path | None, _figure("DIR", "The folder. A sweep that is there is resumed. Default: a new one under runs/.")
+    ] = None,
+    workers: Annotated[int | None, _figure("N", "How many runs at once. Default: one for each core.")] = None,
+    scheduler: Annotated[str | None, _figure("ADDR", "Run on the Dask cluster with this scheduler.")] = None,
+    keep_logs: Annotated[bool, typer.Option("--keep-logs", help="Keep the logs of valid runs too.")] = False,
+    timeout: Annotated[float | None, _figure("SECONDS", "A run that takes longer fails. Default 3600.")] = None,
+    figures: Figures = False,
+    format: FigureFormat = None,
+    as_json: AsJson = False,
+    no_report: NoReport = False,
+    plugin: PluginFiles = None,
+) -> None:
+    """Simulate and check every combination of some values, for each seed."""
+    from floodmark_coordinator.sweep.runner import DEFAULT_TIMEOUT, SweepOptions
+    from floodmark_deploy.commands import sweep
+
+    options = SweepOptions(workers, keep_logs, DEFAULT_TIMEOUT if timeout is None else timeout, not no_report)
+    drawn = _figure_format(figures, format)
+    raise typer.Exit(
+        sweep.sweep(scenario, vary or (), seeds, out, options, scheduler, drawn, as_json, _plugins(plugin))
+    )
 
 
 @app.command()
@@ -110,17 +156,22 @@ def check(folder: Folder, as_json: AsJson = False, plugin: PluginFiles = None) -
 
 @app.command()
 def report(
-    folder: Folder,
-    figures: Annotated[bool, typer.Option("--figures", help="Also write the plots to DIR/figures.")] = False,
-    format: Annotated[
-        str | None, typer.Option(metavar="svg|pdf", help="The figures' format. Default svg.", show_default=False)
-    ] = None,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a sweep.", show_default=False)],
+    figures: Figures = False,
+    format: FigureFormat = None,
     plugin: PluginFiles = None,
 ) -> None:
     """Write DIR/report.html: the verdict, the plots and the network."""
-    from floodmark_deploy.commands import logs
+    from floodmark_coordinator.sweep.store import is_sweep
 
-    logs.report(folder, format or ("svg" if figures else None), _plugins(plugin))
+    if is_sweep(folder):
+        from floodmark_deploy.commands import sweep
+
+        sweep.report(folder, _figure_format(figures, format))
+    else:
+        from floodmark_deploy.commands import logs
+
+        logs.report(folder, _figure_format(figures, format), _plugins(plugin))
 
 
 @app.command()

@@ -10,6 +10,8 @@ from floodmark_node.io.console import printable
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+EXIT_CODES = {"valid": 0, "invalid": 1, "unknown": 3}
+
 
 def warn(text: str) -> None:
     print("warning:", "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
@@ -25,17 +27,17 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 class ProgressBar:
     """Appears only once the work has taken a second. Off a terminal, it prints a line now and then."""
 
-    def __init__(self, verb: str, rounds: int) -> None:
-        self._verb, self._rounds = verb, rounds
+    def __init__(self, verb: str, total: int, unit: str = "round") -> None:
+        self._verb, self._total, self._unit = verb, total, unit
         self._due = time.monotonic() + (1 if sys.stderr.isatty() else 10)
         self._bar: Progress | None = None
 
-    def show(self, round: int) -> None:
+    def show(self, done: int) -> None:
         if (now := time.monotonic()) < self._due:
             return
         if not sys.stderr.isatty():
             self._due = now + 10
-            print(f"{self._verb}: round {round} of {self._rounds}", file=sys.stderr)
+            print(f"{self._verb}: {self._unit} {done} of {self._total}", file=sys.stderr)
             return
         if self._bar is None:
             from rich.console import Console
@@ -43,10 +45,10 @@ class ProgressBar:
 
             columns = (*Progress.get_default_columns(), MofNCompleteColumn())
             self._bar = Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False)
-            self._bar.add_task(self._verb, total=self._rounds)
+            self._bar.add_task(self._verb, total=self._total)
             self._bar.start()
         self._due = now + 0.2
-        self._bar.update(self._bar.task_ids[0], completed=round, refresh=True)
+        self._bar.update(self._bar.task_ids[0], completed=done, refresh=True)
 
     def __enter__(self) -> "ProgressBar":
         return self

@@ -12,10 +12,7 @@ const { first, stop, stride } = data.axis;
 const rounds = Array.from({ length: Math.ceil((stop - first) / stride) }, (_, index) => first + index * stride);
 const ALL_ROUNDS = [first - 0.5, stop - 0.5];
 
-// Plotly reads its labels as a kind of HTML, and fills in %{...}.
-const literal = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
 const wrapped = (text) => (text.match(/.{1,44}(\s|$)|.{1,44}/gs) ?? []).map(literal).join("<br>");
-const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 function lineTrace({ label, colour, style, values }) {
   const known = (index) => (values[index] ?? null) !== null;

@@ -1,4 +1,4 @@
-// What both pages need. Users' text reaches the page only as text nodes.
+// What all pages need. Users' text reaches the page only as text nodes.
 "use strict";
 
 const data = JSON.parse(document.getElementById("data").textContent);
@@ -12,6 +12,10 @@ function filled(node, attributes, children) {
 const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+// Plotly reads its labels as a kind of HTML, and fills in %{...}.
+const literal = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
+const clipped = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 function number(value) {
   if (value === null || value === undefined) return "–";

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -20,7 +21,7 @@ from floodmark_coordinator.report.series import Axis, Marker
 from floodmark_node.io.console import printable
 
 # One column of a two-column journal, in inches, so that the type is printed at its stated size.
-_WIDTH = 3.5
+WIDTH = 3.5
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
     "legend.fontsize": 6.5,
@@ -42,9 +43,7 @@ def render(
     axis: Axis, sections: Sequence[PageSection], events: Sequence[Marker], network: NetworkView, format: str
 ) -> Iterator[tuple[str, bytes]]:
     """Each figure's name and content."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which is plain to see.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with paper_style():
         for index, section in enumerate(sections):
             figures: dict[str, Figure] = {plot.kind: _plot(plot, axis, events) for plot in section.plots}
             if index < len(network.tracks) and network.frames:
@@ -52,33 +51,45 @@ def render(
             # The number keeps apart names that differ only in what a file's name cannot hold.
             stem = f"{index + 1}-{re.sub(r'[^A-Za-z0-9]+', '-', section.title)[:40].strip('-').lower() or 'track'}"
             for kind, figure in figures.items():
-                content = io.BytesIO()
-                figure.savefig(content, format=format, metadata={"Date" if format == "svg" else "CreationDate": None})
-                yield f"{stem}-{kind}", content.getvalue()
+                yield f"{stem}-{kind}", saved(figure, format)
 
 
-def _text(text: str, most: int) -> str:
+@contextmanager
+def paper_style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which is plain to see.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def saved(figure: Figure, format: str) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=format, metadata={"Date" if format == "svg" else "CreationDate": None})
+    return content.getvalue()
+
+
+def clipped(text: str, most: int) -> str:
     text = printable(text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def _drawable(values: Floats) -> Floats:
+def drawable(values: Floats) -> Floats:
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
 def _plot(plot: Plot, axis: Axis, events: Sequence[Marker]) -> Figure:
-    figure = Figure(figsize=(_WIDTH, 2.3), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 2.3), layout="constrained")
     axes, rounds = figure.subplots(), axis.rounds
     keys: list[tuple[str, Any]] = []
     for line in plot.lines:
-        values = _drawable(line.values)
+        values = drawable(line.values)
         known = np.pad(~np.isnan(values), 1)
         alone = known[1:-1] & ~known[:-2] & ~known[2:]
         dashes = "--" if line.style == "dashed" else "-"
         keys.append((line.label, axes.plot(rounds, values, dashes, color=line.colour, lw=_WIDTHS[line.style])[0]))
         axes.plot(rounds[alone], values[alone], ".", color=line.colour, markersize=2)
     for band in plot.bands:
-        low, high = _drawable(band.low), _drawable(band.high)
+        low, high = drawable(band.low), drawable(band.high)
         keys.append((band.label, axes.fill_between(rounds, low, high, color=band.colour, alpha=0.22, linewidth=0)))
     for shade in plot.shades:
         boxes = [axes.axvspan(a - 0.5, b - 0.5, color=shade.colour, alpha=0.19, lw=0, zorder=0) for a, b in shade.spans]
@@ -89,9 +100,9 @@ def _plot(plot: Plot, axis: Axis, events: Sequence[Marker]) -> Figure:
     ):
         drawn = [axes.axvline(round, color=colour, linestyle=dashes, linewidth=0.6, zorder=1) for round, _ in marks]
         keys += [(label, line) for line in drawn[:1]]
-    axes.set(xlabel="round", ylabel=_text(plot.label, 26), xlim=(axis.first - 0.5, axis.stop - 0.5))
+    axes.set(xlabel="round", ylabel=clipped(plot.label, 26), xlim=(axis.first - 0.5, axis.stop - 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    labels = [_text(label, 66) for label, _ in keys if label]
+    labels = [clipped(label, 66) for label, _ in keys if label]
     columns = 1 if max(map(len, labels)) > 34 else 2
     handles = [handle for label, handle in keys if label]
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
@@ -100,8 +111,8 @@ def _plot(plot: Plot, axis: Axis, events: Sequence[Marker]) -> Figure:
 
 def _network(network: NetworkView, track: int) -> Figure:
     frame = network.frames[network.worst[track]]
-    points, errors = network.points(frame), _drawable(frame.errors[track])
-    figure = Figure(figsize=(_WIDTH, 1.0 + 2.0 * np.ptp(network.places[:, 1])), layout="constrained")
+    points, errors = network.points(frame), drawable(frame.errors[track])
+    figure = Figure(figsize=(WIDTH, 1.0 + 2.0 * np.ptp(network.places[:, 1])), layout="constrained")
     axes = figure.subplots()
     axes.add_collection(LineCollection(list(points[frame.edges]), colors="0.65", linewidths=0.35, zorder=1))
     order = np.argsort(np.fmax(errors, -1))

@@ -34,13 +34,11 @@ def render(
         "ramp": ERROR_RAMP,
         "network": _of_network(network),
     }
-    # Read as a file, because importing plotly's own accessor takes longer than all the rest.
-    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
     return pages.render(
         "report.html",
-        _plain(data),
+        plain(data),
         _SCRIPTS,
-        plotly,
+        plotly_source(),
         title=header.title,
         prose=prose,
         result=result,
@@ -50,8 +48,17 @@ def render(
         events=events,
         network=network,
         geographic=header.geographic,
-        scenario=header.scenario[:_SCENARIO_SHOWN] + "\n…" * (len(header.scenario) > _SCENARIO_SHOWN),
+        scenario=shown_scenario(header.scenario),
     )
+
+
+def plotly_source() -> str:
+    # Read as a file, because importing plotly's own accessor takes longer than all the rest.
+    return files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
+
+
+def shown_scenario(text: str) -> str:
+    return text[:_SCENARIO_SHOWN] + "\n…" * (len(text) > _SCENARIO_SHOWN)
 
 
 def _of_network(network: NetworkView) -> dict[str, Any]:
@@ -69,16 +76,16 @@ def _of_network(network: NetworkView) -> dict[str, Any]:
     return network._asdict() | {"graphs": graphs, "frames": frames}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """The same in types that JSON has."""
     if isinstance(value, np.ndarray):
         return value.tolist() if value.dtype.kind == "i" else _shortened(value)
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
-        return _plain(value._asdict())
+        return plain(value._asdict())
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not isfinite(value) else value
 
 

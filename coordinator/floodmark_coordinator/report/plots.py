@@ -14,8 +14,8 @@ from floodmark_coordinator.report.network_view import NetworkView
 from floodmark_coordinator.report.series import TrackSeries
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_BLUE, _RED, _GREEN = _COLOURS[:3]
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_BLUE, _RED, _GREEN = COLOURS[:3]
 _INK, _GREY = "#1c2430", "#8792a1"
 ERROR_RAMP = ("#eef3f8", "#fdc96b", "#ee6a2c", "#8c1515")
 _MOST_NODE_LINES = 16
@@ -72,8 +72,8 @@ def sections(all_series: list[TrackSeries], network: NetworkView, result: dict[s
         )
         groups[prose.quantity(track)].append(series)
     for quantity, group in groups.items():
-        for at in range(0, len(group) - 1, len(_COLOURS) - 1):
-            found.append(_comparison(quantity, group[at : at + len(_COLOURS)]))
+        for at in range(0, len(group) - 1, len(COLOURS) - 1):
+            found.append(_comparison(quantity, group[at : at + len(COLOURS)]))
     return found
 
 
@@ -84,7 +84,7 @@ def crossing_section(times: Floats, all_series: list[TrackSeries], result: dict[
     delays = sorted({series.theorem.delay for series in all_series} & {*range(1, 4 * int(largest(times)) + 1)})
     lines = [Line("D", _BLUE, "solid", times)]
     lines += [
-        Line(f"Δ = {d}", c, "dashed", np.full(len(times), float(d))) for d, c in zip(delays, _COLOURS[1:], strict=False)
+        Line(f"Δ = {d}", c, "dashed", np.full(len(times), float(d))) for d, c in zip(delays, COLOURS[1:], strict=False)
     ]
     plot = Plot("crossing", "rounds", lines)
     return [PageSection("Crossing time", "D, by the links really heard", [prose.of_crossing(result)], [plot], None)]
@@ -135,7 +135,7 @@ def _error(series: TrackSeries, figures: dict[str, Any]) -> Plot:
         turns = np.flatnonzero(np.diff(series.reason == code, prepend=False, append=False))
         rounds = np.append(series.axis.rounds, series.axis.stop)[turns].reshape(-1, 2).tolist()
         reason = REASONS[code]
-        label, colour = str(reason), _COLOURS[3 + len(shades) % 3]
+        label, colour = str(reason), COLOURS[3 + len(shades) % 3]
         if reason is Reason.SETTLING:
             # Only when a graph has gone does the checker know that it went too soon.
             later = (Reason.TOO_OFTEN, Reason.CROSSING, Reason.SPLIT, Reason.SLOWED)
@@ -150,7 +150,7 @@ def _error(series: TrackSeries, figures: dict[str, Any]) -> Plot:
 
 
 def _comparison(quantity: str, group: list[TrackSeries]) -> PageSection:
-    coloured = list(zip(group, _COLOURS, strict=False))
+    coloured = list(zip(group, COLOURS, strict=False))
     lines = [Line(series.track.name, colour, "solid", series.mean) for series, colour in coloured]
     bands = [Band("", colour, series.least, series.most) for series, colour in coloured]
     errors = [Line(series.track.name, colour, "solid", series.error) for series, colour in coloured]

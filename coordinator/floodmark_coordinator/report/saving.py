@@ -6,8 +6,10 @@ from pathlib import Path
 
 from floodmark_node.errors import BrokeOff
 
+_WAY_OUT = "Free some space or copy the run to a folder that you can write to, then run `floodmark report` on it."
 
-def save(path: Path, content: bytes) -> Path:
+
+def save(path: Path, content: bytes, way_out: str = _WAY_OUT) -> Path:
     """A failure leaves any earlier file of that name as it was."""
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
     try:
@@ -15,10 +17,7 @@ def save(path: Path, content: bytes) -> Path:
         draft.write_bytes(content)
         draft.replace(path)
     except OSError as error:
-        raise BrokeOff(
-            f"{path} cannot be written: {error.strerror}. Free some space or copy the run to a folder that you can "
-            "write to, then run `floodmark report` on it."
-        ) from None
+        raise BrokeOff(f"{path} cannot be written: {error.strerror}. {way_out}") from None
     finally:
         with suppress(OSError):
             draft.unlink()

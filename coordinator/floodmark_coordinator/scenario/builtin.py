@@ -1,7 +1,9 @@
 """The scenarios that need no file."""
 
+from floodmark_coordinator.scenario.document import parse_toml
 from floodmark_coordinator.scenario.load import parse_scenario
 from floodmark_coordinator.scenario.model import Scenario
+from floodmark_coordinator.scenario.source import ScenarioSource
 
 _DEMO = """\
 # Twelve thermometers in a building. The hottest one leaves with two others, and later comes back.
@@ -43,9 +45,13 @@ join = ["boiler", "garage"]
 """
 
 
-def demo_scenario() -> Scenario:
+def demo_source() -> ScenarioSource:
     """What `run` and `simulate` do when they are given no scenario."""
-    return parse_scenario(_DEMO, title="demo")
+    return ScenarioSource("demo", parse_toml(_DEMO, "demo"), written=_DEMO)
+
+
+def demo_scenario() -> Scenario:
+    return demo_source().scenario()
 
 
 def open_scenario(*, seed: int | None = None) -> Scenario:

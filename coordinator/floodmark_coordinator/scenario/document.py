@@ -1,4 +1,4 @@
-"""From a scenario's text to its tables."""
+"""From a scenario's text to its tables, and back."""
 
 import re
 import tomllib
@@ -8,6 +8,8 @@ from floodmark_coordinator.readers.limits import MAX_NESTING
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
 
+SETTINGS = ("rounds", "seed", "clock", "period", "timeout", "retain_rows")
+TABLES = ("topology", "signal", "track", "event", "churn", "network")
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}""")
 
 
@@ -28,6 +30,20 @@ def parse_toml(text: str, title: str) -> dict[str, Any]:
     if level:
         raise too_deep
     return document
+
+
+def write_toml(document: dict[str, Any]) -> str:
+    """What a file cannot hold, such as a networkx graph, is described in angle brackets."""
+    import tomli_w
+
+    def writable(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: writable(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [writable(item) for item in value]
+        return value if isinstance(value, int | float | str) else f"<{value}>"
+
+    return tomli_w.dumps(writable(document))
 
 
 def _members(value: list[Any] | dict[str, Any]) -> list[Any]:

@@ -10,6 +10,7 @@ import numpy as np
 from floodmark_coordinator.readers.limits import MAX_ROUNDS
 from floodmark_coordinator.readers.network import packed
 from floodmark_coordinator.readers.wording import quoted
+from floodmark_coordinator.scenario.graph_objects import GraphTurns
 from floodmark_coordinator.scenario.model import Fault
 from floodmark_coordinator.scenario.section import Section, nearest_node
 from floodmark_coordinator.scenario.stays import Stays
@@ -67,22 +68,25 @@ class Script:
             by_round[at].append(Section(f"{section.place} (round {at})", section.table))
         for at, stop in pairwise([*sorted(by_round), MAX_ROUNDS]):
             self.events[at] = self._round(by_round[at])
-            if topology.motion and topology.motion.stays:
-                self._fit_trajectories(by_round[at][0], topology.motion.stays, at, min(stop, rounds or stop))
+            if stays := topology.turns or (topology.motion and topology.motion.stays):
+                self._fit_topology(by_round[at][0], stays, at, min(stop, rounds or stop))
 
-    def _fit_trajectories(self, section: Section, stays: Stays, at: int, stop: int) -> None:
-        """Trajectories bring and take nodes too. Only one that is there can join or meet a fault, and one must stay."""
+    def _fit_topology(self, section: Section, stays: Stays | GraphTurns, at: int, stop: int) -> None:
+        """The topology brings and takes nodes too. Only one that is there can join or meet a fault. One must stay."""
+        moves = isinstance(stays, Stays)
         event, moving = self.events[at], len(self._topology.network.names)
         needed = {node for node in (*event.join, *(node for _, node in event.faults)) if node < moving}
         for node in sorted(needed and needed - stays.present(at)):
             name = quoted(self.names[node])
-            raise section.error(f"{name} is absent then, as its trajectory has no position. Move the event.")
+            why = "its trajectory has no position" if moves else "that round's graph lacks it"
+            raise section.error(f"{name} is absent then, as {why}. Move the event.")
         absent = {node for node, state in self._states.items() if state == "absent"}
         if absent and absent.issuperset(range(moving, len(self.names))):
             empty = stays.first_empty(at, stop, absent)
             if empty is not None:
+                there = "have a position" if moves else "are in the graph"
                 raise section.error(
-                    f"no node is present in round {empty}, since all that have a position then have left. Keep one."
+                    f"no node is present in round {empty}, since all that {there} then have left. Keep one."
                 )
 
     def _round(self, sections: list[Section]) -> Event:

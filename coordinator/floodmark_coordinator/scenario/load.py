@@ -3,12 +3,13 @@
 import secrets
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from floodmark_coordinator.readers.limits import MAX_ROUNDS, MAX_SCENARIO_BYTES
+from floodmark_coordinator.readers.limits import MAX_ROUNDS
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_coordinator.scenario.churn import parse_churn
 from floodmark_coordinator.scenario.conditions import condition_warnings
-from floodmark_coordinator.scenario.document import parse_toml
+from floodmark_coordinator.scenario.document import SETTINGS, TABLES, parse_toml
 from floodmark_coordinator.scenario.events import Script
 from floodmark_coordinator.scenario.model import DEFAULT_PERIOD, DEFAULT_TIMEOUT, Scenario, Signal
 from floodmark_coordinator.scenario.section import Section, is_number
@@ -17,22 +18,12 @@ from floodmark_coordinator.scenario.timeline import Timeline
 from floodmark_coordinator.scenario.topology import parse_topology
 from floodmark_node.errors import InputError
 from floodmark_node.io.console import printable
-from floodmark_node.io.text_files import decode, read_bytes
 from floodmark_node.track import DEFAULT_PROTOCOL, DEFAULT_SIGNAL
 from floodmark_node.tracks.parsing import parse_tracks
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins, kind_of
 
-_SETTINGS = ("rounds", "seed", "clock", "period", "timeout", "retain_rows")
-_TABLES = ("topology", "signal", "track", "event", "churn", "network")
 _RETAIN_ROWS = 1_000_000
 _DAY = 86_400
-
-
-def load_scenario(path: Path, *, seed: int | None = None, plugins: Plugins = NO_PLUGINS) -> Scenario:
-    """Read and validate a scenario file. `seed` is used when the file gives none."""
-    text = decode(read_bytes(path, MAX_SCENARIO_BYTES), str(path))
-    scenario = parse_scenario(text.content, title=path.name, base=path.parent, seed=seed, plugins=plugins)
-    return replace(scenario, warnings=(*text.notices, *scenario.warnings))
 
 
 def parse_scenario(
@@ -44,15 +35,19 @@ def parse_scenario(
     plugins: Plugins = NO_PLUGINS,
 ) -> Scenario:
     """Validate a scenario, whose paths are relative to `base`. `seed` is used when the text gives none."""
-    root = Section(title, parse_toml(text, title))
-    root.allow((*_SETTINGS, *_TABLES))
+    return replace(build_scenario(parse_toml(text, title), title, base, seed, plugins), text=text)
+
+
+def build_scenario(document: dict[str, Any], title: str, base: Path, seed: int | None, plugins: Plugins) -> Scenario:
+    root = Section(title, document)
+    root.allow((*SETTINGS, *TABLES))
     _refuse_strayed_settings(root, plugins)
     seed = root.whole("seed", 0, 2**63 - 1, secrets.randbits(63) if seed is None else seed)
     rounds = root.whole("rounds", 1, MAX_ROUNDS) if "rounds" in root else None
     topology = parse_topology(root.section("topology"), base, seed)
     script = Script(root.sections("event"), topology, rounds)
     names = tuple(script.names)
-    feeds = parse_signals(root, names, topology.other_names, base, seed, rounds)
+    feeds = parse_signals(root, names, topology, base, seed, rounds)
     signals = tuple(feed.signal for feed in feeds)
     if topology.overlay and not signals:
         signals = (Signal(DEFAULT_SIGNAL, origin="brought by the nodes"),)
@@ -84,7 +79,6 @@ def parse_scenario(
         moves=topology.motion.moves if topology.motion else None,
         graph_origin=topology.network.form,
         churn=churn.summary() if churn else "",
-        text=text,
         warnings=(*topology.network.notices, *(notice for feed in feeds for notice in feed.notices)),
     )
     scenario = _with_tracks(_with_network(_with_clock(scenario, root), root.section("network")), root, plugins)
@@ -93,9 +87,9 @@ def parse_scenario(
 
 def _refuse_strayed_settings(root: Section, plugins: Plugins) -> None:
     """In TOML, a key written at the end of the file belongs to the last table."""
-    for table in _TABLES:
+    for table in TABLES:
         for section in root.sections(table):
-            for key in _SETTINGS:
+            for key in SETTINGS:
                 if table == "track" and plugins.may_own(section.table.get("protocol", DEFAULT_PROTOCOL), key):
                     continue
                 if key in section and not (key == "rounds" and table == "event" and "round" not in section):

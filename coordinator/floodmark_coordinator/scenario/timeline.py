@@ -47,7 +47,7 @@ class Timeline:
         """To bound the work, look at only the `most` first rounds at which something might change, or up to `stop`."""
         moving = len(self.topology.network.names)
         on = np.arange(len(self.names)) < moving  # as the events and the churn have it
-        placed = np.ones_like(on)  # but for those whose trajectory has no position now
+        placed = np.ones_like(on)  # but for those whose trajectory has no position now, or that this graph lacks
         here = np.zeros_like(on)
         wiring = Wiring(self.topology)
         last: Epoch | None = None
@@ -57,6 +57,9 @@ class Timeline:
             if moment.places:
                 placed[:moving] = False
                 placed[moment.places.nodes] = True
+            if self.topology.turns and (moment.redrawn or last is None):
+                placed[:moving] = False
+                placed[list(self.topology.turns.present(at))] = True
             self._switch(at, event, on, placed)
             here = on & placed
             replaced = self._replaced(moment, here & before)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,12 @@ from floodmark_coordinator.readers.positions import read_positions
 from floodmark_coordinator.readers.rows import read_rows
 from floodmark_coordinator.scenario.files import OPTION_KEYS, find_file, parse_options
 from floodmark_coordinator.scenario.generators import PARAMETERS, generator_kind, parse_recipe
+from floodmark_coordinator.scenario.graph_objects import GivenGraphs, GraphTurns
 from floodmark_coordinator.scenario.model import DEFAULT_DEGREE, Overlay
 from floodmark_coordinator.scenario.motion import Motion, parse_trajectories, parse_waypoints
 from floodmark_coordinator.scenario.section import Section
 
+FILE_KEYS = ("file", "positions", "trajectories", "contacts")
 _KEYS = {
     "edges": ("nodes",),
     "file": ("format", "node_names", *OPTION_KEYS),
@@ -28,6 +31,7 @@ _KEYS = {
     "trajectories": ("radius", "step", "hold", "missing", "time_unit", *OPTION_KEYS),
     "contacts": ("window", "hold", "time_unit", *OPTION_KEYS),
     "open": ("degree", "rewire_every", "nodes"),
+    "graph": ("hold",),
 }
 
 
@@ -40,6 +44,8 @@ class Topology:
     overlay: Overlay | None = None
     motion: Motion | None = None
     other_names: Mapping[str, str] = field(default_factory=dict)  # id -> label, unless the user has chosen between them
+    turns: GraphTurns | None = None  # where a list of graphs says which nodes are present
+    appearance: tuple[str, ...] | None = None  # the nodes in the order in which the scenario itself gives them
 
 
 def parse_topology(section: Section, base: Path, seed: int) -> Topology:
@@ -58,6 +64,8 @@ def parse_topology(section: Section, base: Path, seed: int) -> Topology:
         return _listed(section)
     if kind == "open":
         return _open(section)
+    if kind == "graph":
+        return _given(section)
     path = find_file(section, kind, base)
     return within_memory(path, lambda: _from_file(section, kind, path))
 
@@ -89,7 +97,25 @@ def _listed(section: Section) -> Topology:
         raise section.error(f'nodes makes the nodes "0" to "{last}", but edges names others. Remove nodes.')
     if not sketch.nodes and not sketch.sources:
         raise section.error('edges is empty. List some, or name nodes that have none: nodes = ["a"].')
-    return Topology(sketch.finish(section.place, "as listed"))
+    ends = chain.from_iterable(zip(sketch.sources, sketch.targets, strict=True))
+    network = sketch.finish(section.place, "as listed")
+    nodes_first = len(set(sketch.nodes)) == len(network.names) or next(iter(section.table)) == "nodes"
+    listed = chain(sketch.nodes, ends) if nodes_first else chain(ends, sketch.nodes)
+    return Topology(network, appearance=tuple(dict.fromkeys(listed)))
+
+
+def _given(section: Section) -> Topology:
+    graphs = section.table["graph"]
+    if not isinstance(graphs, GivenGraphs):
+        raise section.error("graph is for a networkx graph in Python. In a scenario file, use file or edges.")
+    if graphs.length is None:
+        section.restrict(("graph",), "one graph")
+        return Topology(graphs.first, appearance=graphs.appearance)
+    turns = GraphTurns(graphs, section.whole("hold", 1, MAX_ROUNDS, 1))
+    changes, rounds = [start * turns.hold for start in graphs.starts[1:]], graphs.length * turns.hold
+    return Topology(
+        graphs.first, changes, lambda at, *_: turns.edges(at), rounds, turns=turns, appearance=graphs.appearance
+    )
 
 
 def _generated(section: Section, seed: int) -> Topology:

@@ -10,16 +10,14 @@ from floodmark_coordinator.bounds.base.assessment import Assessment
 from floodmark_coordinator.check.moment import Moment
 from floodmark_coordinator.runlog.reader import RunLog, open_run
 from floodmark_deploy.summary import summarise
-from floodmark_deploy.terminal import ProgressBar, warn
+from floodmark_deploy.terminal import EXIT_CODES, ProgressBar, warn
 from floodmark_node.cli.terminal import prints_aside
-from floodmark_node.errors import BrokeOff, InputError
+from floodmark_node.errors import BrokeOff
 from floodmark_node.io.console import printable
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins
 
 if TYPE_CHECKING:
     from floodmark_coordinator.report import RunReport
-
-_EXIT_CODES = {"valid": 0, "invalid": 1, "unknown": 3}
 
 
 def check(folder: Path, as_json: bool, plugins: Plugins = NO_PLUGINS, report: bool = False) -> int:
@@ -32,12 +30,10 @@ def check(folder: Path, as_json: bool, plugins: Plugins = NO_PLUGINS, report: bo
         except BrokeOff as error:
             # The exit code is the verdict's, and the log that the report comes from is safe.
             warn(str(error))
-    return _EXIT_CODES[result["verdict"]]
+    return EXIT_CODES[result["verdict"]]
 
 
 def report(folder: Path, figures: str | None, plugins: Plugins = NO_PLUGINS) -> None:
-    if figures not in (None, "svg", "pdf"):
-        raise InputError(f'--format is "{figures}". Use svg or pdf.')
     with open_run(folder, plugins) as log:
         _, page = _check_for_report(log)
     folder = folder.parent if folder.is_file() else folder

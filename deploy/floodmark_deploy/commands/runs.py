@@ -2,11 +2,14 @@
 
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 
 from floodmark_coordinator.runlog.writer import Writer, describe_run, new_folder
-from floodmark_coordinator.scenario import demo_scenario, load_scenario
+from floodmark_coordinator.scenario.builtin import demo_source
+from floodmark_coordinator.scenario.keys import parse_assignments
 from floodmark_coordinator.scenario.model import Scenario
+from floodmark_coordinator.scenario.source import read_source, self_contained
 from floodmark_deploy.terminal import ProgressBar, warn
 from floodmark_node.cli.terminal import on_stop, prints_aside
 from floodmark_node.errors import BrokeOff, InputError
@@ -14,11 +17,13 @@ from floodmark_node.io.console import printable
 from floodmark_node.tracks.registry import Plugins
 
 
-def run(path: Path | None, out: Path | None, as_json: bool, report: bool, plugins: Plugins) -> int:
+def run(
+    path: Path | None, settings: Sequence[str], out: Path | None, as_json: bool, report: bool, plugins: Plugins
+) -> int:
     from floodmark_deploy.launch.capacity import require_room
     from floodmark_deploy.launch.launcher import run_locally
 
-    scenario = _load(path, plugins)
+    scenario = _load(path, settings, plugins)
     require_room(scenario)
     if scenario.loss or scenario.delay[1]:
         warn(f"{scenario.title}: [network] applies to `simulate` only. Real processes get the real network.")
@@ -28,10 +33,12 @@ def run(path: Path | None, out: Path | None, as_json: bool, report: bool, plugin
     return _conclude(log, as_json, report, plugins)
 
 
-def simulate(path: Path | None, out: Path | None, as_json: bool, report: bool, plugins: Plugins) -> int:
+def simulate(
+    path: Path | None, settings: Sequence[str], out: Path | None, as_json: bool, report: bool, plugins: Plugins
+) -> int:
     from floodmark_coordinator import simulate as simulator
 
-    scenario = _load(path, plugins)
+    scenario = _load(path, settings, plugins)
     log, stopped = _open(scenario, out, simulated=True), threading.Event()
 
     def stop() -> None:
@@ -49,20 +56,16 @@ def simulate(path: Path | None, out: Path | None, as_json: bool, report: bool, p
     return _conclude(log, as_json, report, plugins)
 
 
-def _load(path: Path | None, plugins: Plugins) -> Scenario:
-    scenario = load_scenario(path, plugins=plugins) if path else demo_scenario()
-    if not scenario.names:
-        raise InputError(
-            f"{scenario.title}: topology: an open fleet has no nodes of its own. Set nodes to the number to start, "
-            "or run it with `floodmark coordinator`."
-        )
-    if scenario.rounds is None:
-        raise InputError(f"{scenario.title}: rounds is missing. Set it, or run the fleet with `floodmark coordinator`.")
+def _load(path: Path | None, settings: Sequence[str], plugins: Plugins) -> Scenario:
+    changes = {}
+    for key, values in parse_assignments(settings, "--set").items():
+        if len(values) > 1:
+            raise InputError(f"--set has several values for {key}. Give one, or use `floodmark sweep` with --vary.")
+        changes[key] = values[0]
+    source = read_source(path) if path else demo_source()
+    scenario = self_contained(source.changed(changes, plugins).scenario(plugins))
     for text in scenario.warnings:
         warn(text)
-    for signal in scenario.signals:
-        if signal.rows is None and any(track.signal == signal.name for track in scenario.tracks):
-            warn(f'{scenario.title}: signal "{signal.name}" has no file or generator, so no node will have a reading.')
     return scenario
 
 
