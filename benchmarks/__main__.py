@@ -10,6 +10,7 @@ PARTS = (
     "rounds",
     "processes",
     "simulation",
+    "sweeps",
     "growth",
     "overheads",
     "membership",

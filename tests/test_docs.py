@@ -1,5 +1,6 @@
 """The examples in the docs work as they are written, and their links lead somewhere."""
 
+import csv
 import os
 import re
 import shlex
@@ -101,6 +102,47 @@ def test_the_tutorial_for_a_protocol_of_ones_own(tmp_path):
     ):
         (tmp_path / "leaky.py").write_text(edited)
         assert said in floodmark("check", "leaky", "--plugin", "leaky.py", cwd=tmp_path, code=code).stdout
+
+
+@pytest.mark.slow
+def test_the_notebook_page(tmp_path):
+    """All its cells in one script, which has no `__main__` guard. A line that prints says what, after `# `."""
+    cells = FENCE.findall((ROOT / "docs/notebooks.md").read_text(encoding="utf-8"))
+    code = "\n".join(code for language, code in cells if language == "python")
+    (tmp_path / "cells.py").write_text(code)
+    done = subprocess.run([sys.executable, "cells.py"], cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    said = re.findall(r"^print.*  # (.*)", code, re.MULTILINE)
+    assert (done.stdout.splitlines(), done.stderr, len(said)) == (said, "", 5)
+    assert len(list((tmp_path / "by-alpha" / "figures").glob("*.pdf"))) >= 2
+
+
+def example_sweep(name, folder, *more):
+    """Runs the command in the example's opening comment, which the docs also give."""
+    [command] = re.findall(r"floodmark sweep.*", (ROOT / "examples" / name).read_text(encoding="utf-8"))
+    assert command in (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
+    floodmark(*command.split()[1:], "--out", folder, *more, cwd=ROOT)
+    return command, list(csv.DictReader((folder / "sweep.csv").read_text().splitlines()))
+
+
+@pytest.mark.slow
+def test_on_a_line_of_six_the_steady_error_is_five_alpha_in_every_row(tmp_path):
+    command, rows = example_sweep("trade-off.toml", tmp_path)
+    assert command == block("README.md", "floodmark sweep").strip()
+    alphas = [float(row["track.max.alpha"]) for row in rows]
+    assert len(alphas) == 6
+    assert [float(row["steady_error"]) for row in rows] == pytest.approx([5 * alpha for alpha in alphas], rel=1e-9)
+    assert [int(row["settling_predicted"]) for row in rows] == [round(1 / alpha) for alpha in alphas]
+    assert [int(row["settling_measured"]) for row in rows] == [round(1 / alpha) - 5 for alpha in alphas]
+    assert (tmp_path / "figures" / "1-max-by-1-alpha-trade-off.svg").is_file()
+
+
+@pytest.mark.slow
+def test_the_example_of_the_sizes_error(tmp_path):
+    _, rows = example_sweep("size-error.toml", tmp_path, "--seeds", 20)
+    scaled = [float(row["size_error"]) ** 2 * (int(row["track.size.samples"]) - 2) for row in rows]
+    assert len(scaled) == 120
+    assert sum(scaled) / len(scaled) == pytest.approx(1, abs=0.5)
+    assert (tmp_path / "figures" / "1-size-by-1-samples-size-error.svg").is_file()
 
 
 @pytest.mark.slow

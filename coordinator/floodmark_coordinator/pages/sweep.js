@@ -15,7 +15,7 @@ function curveTraces(plot, { label, colour, points }, index) {
   return [
     {
       ...at(points),
-      mode: (plot.x.categories ? "markers" : "lines+markers") + (plot.labelled ? "+text" : ""),
+      mode: (plot.joined ? "lines+markers" : "markers") + (plot.labelled ? "+text" : ""),
       line: { color: colour, width: 1.8 },
       marker: { symbol: SYMBOLS[index], size: 8, color: points.map(({ whole }) => (whole ? colour : "#fff")), line: { color: colour, width: 1.5 } },
       error_y: {
@@ -24,7 +24,7 @@ function curveTraces(plot, { label, colour, points }, index) {
         color: colour, thickness: 1.2, width: 3,
       },
       text: points.map(({ value }) => literal(clipped(value, 20))),
-      textposition: "top right",
+      textposition: "bottom left",
       hovertext: points.map(told),
       hoverinfo: "text",
     },
@@ -51,7 +51,6 @@ function axis({ label, logarithmic, ticks, categories }) {
     linecolor: "#8792a1",
     gridcolor: "#eef1f4",
     exponentformat: "e",
-    minorloglabels: "complete",
     ...(ticks.length && { tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => literal(clipped(text, 18))) }),
     ...(categories && { range: [-0.5, ticks.length - 0.5] }),
   };
@@ -78,7 +77,7 @@ const canvases = [...document.querySelectorAll(".panels")].flatMap((panels, inde
 for (const [canvas, plot] of canvases) {
   const flat = plot.curves.every(({ points }) => points.every(({ y }) => !y.high && !y.bound));
   const layout = {
-    margin: { l: 58, r: plot.labelled ? 40 : 14, t: 14, b: 44 },
+    margin: { l: 58, r: 14, t: 14, b: 44 },
     font: { family: "system-ui, sans-serif", size: 12, color: INK },
     showlegend: false,
     hovermode: "closest",

@@ -60,6 +60,8 @@ class GivenReadings:
 
 def copy_readings(given: Any, place: str) -> GivenReadings:
     columns = None
+    if isinstance(shape := getattr(given, "shape", None), tuple):  # before a copy is made of one that is too large
+        _require_table(shape, given, place)
     if hasattr(given, "columns") and hasattr(given, "isna"):
         columns = tuple(map(str, given.columns))
         for name in (name for name, count in Counter(columns).items() if count > 1):

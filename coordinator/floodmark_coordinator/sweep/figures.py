@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import NullLocator
 
 from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.report.figures import WIDTH, clipped, drawable, paper_style, saved
@@ -40,7 +40,7 @@ def _plot(plot: SweepPlot) -> Figure:
     for number, curve in enumerate(plot.curves):
         shift = 0.12 * (number - (len(plot.curves) - 1) / 2) if plot.x.categories else 0
         _curve(axes, plot, curve, _MARKERS[number], shift)
-    axes.margins(0.09 if plot.labelled else 0.05)
+    axes.margins(0.12 if plot.labelled else 0.05)
     if not plot.y.logarithmic:
         axes.set_ylim(0, 1.08 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1)
     if plot.x.categories:
@@ -67,6 +67,7 @@ def _curve(axes: Axes, plot: SweepPlot, curve: Curve, marker: str, shift: float)
     axes.plot(bound_x[alone], bound[alone], "_", color=ink, markersize=10, markeredgewidth=0.8, zorder=4)
     if joined:
         axes.plot(bound_x, bound, "--", color=ink, lw=0.8, zorder=2.5)
+    if plot.joined:
         axes.plot(x, middle, color=colour, lw=1.0, alpha=0.75)
     spread = high > low
     bars = [(middle - low)[spread], (high - middle)[spread]]
@@ -82,14 +83,16 @@ def _curve(axes: Axes, plot: SweepPlot, curve: Curve, marker: str, shift: float)
     for point, *place in zip(points, x, middle, strict=True) if plot.labelled else ():
         if not np.isnan(place).any():
             text = clipped(point.value, 20)
-            axes.annotate(text, (place[0], place[1]), (5, 3), textcoords="offset points", fontsize=6.5)
+            axes.annotate(
+                text, (place[0], place[1]), (-4, -2), textcoords="offset points", ha="right", va="top", fontsize=6.5
+            )
 
 
 def _keys(plot: SweepPlot) -> list[tuple[str, Line2D]]:
     single = len(plot.curves) == 1
     colour = plot.curves[0].colour if single else _INK
     handles = {
-        "measured": Line2D([], [], color=colour, marker="o", lw=0 if plot.x.categories else 1, **_DOT),
+        "measured": Line2D([], [], color=colour, marker="o", lw=int(plot.joined), **_DOT),
         "bound": Line2D([], [], color=_INK, ls="-" if plot.x.categories else "--", lw=0.8),
         "hollow": Line2D([], [], color=colour, marker="o", mfc="white", ls="", **_DOT),
         "invalid": Line2D([], [], **_CROSS),
@@ -105,15 +108,13 @@ def _keys(plot: SweepPlot) -> list[tuple[str, Line2D]]:
 
 def _axis(axis: Axis, scale: Scale) -> None:
     axis.set_label_text(clipped(scale.label, 40))
-    if scale.logarithmic:
-        # Matplotlib's own labels for such an axis are mathematics, which is switched off for the sake of users' names.
-        low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
     if scale.ticks:
         ticks = scale.ticks[:: -(-len(scale.ticks) // 20)]
         labels = [clipped(text, 18) for _, text in ticks]
         slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-        axis.set_ticks([at for at, _ in ticks], labels, **(slanted if len(labels) * max(map(len, labels)) > 44 else {}))
+        axis.set_ticks(
+            [at for at, _ in ticks],
+            labels,
+            **(slanted if len(labels) * max(map(len, labels)) > 44 and scale.categories else {}),
+        )
         axis.set_minor_locator(NullLocator())

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import os
 import pickle
 from collections.abc import Callable, Iterator, Mapping
 from types import CodeType, FunctionType, ModuleType
@@ -49,7 +50,10 @@ def fingerprint(value: object, is_users: Callable[[str], bool] = lambda module: 
         else:
             yield from _data_parts(item)
 
-    return digest(value)
+    try:
+        return digest(value)
+    except (RecursionError, ValueError):  # too deep, or a variable with no value yet: it must then count as changed
+        return os.urandom(32).hex()
 
 
 def _data_parts(item: Any) -> Iterator[Any]:

@@ -22,7 +22,10 @@ def render(
     description: Description, rows: Sequence[Row], verdict: str, counts: dict[str, int], warnings: Sequence[str]
 ) -> bytes:
     sections = plots.sections(description, rows)
-    data = [[plot._asdict() | {"legend": plots.legend(plot)} for plot in section.plots] for section in sections]
+    data = [
+        [plot._asdict() | {"legend": plots.legend(plot), "joined": plot.joined} for plot in section.plots]
+        for section in sections
+    ]
     changes = [f"--set {shlex.quote(f'{key}={written(rows[0][key])}')}" for key in ("seed", *description.grid.values)]
     return pages.render(
         "sweep.html",

@@ -7,13 +7,14 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from math import sqrt
+from math import ceil, floor, log10, sqrt
 from statistics import stdev
 from typing import NamedTuple
 
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats
+from floodmark_coordinator.bounds.base.formulas import as_written
 from floodmark_coordinator.report.plots import COLOURS
 from floodmark_coordinator.sweep.grid import Cell, written
 from floodmark_coordinator.sweep.overview import groups, known, mean
@@ -67,6 +68,12 @@ class SweepPlot(NamedTuple):
     bound: str  # likewise for the dashed line
     labelled: bool = False  # each point has the key's value beside it
 
+    @property
+    def joined(self) -> bool:
+        """Whether a line joins the points. A lone curve goes without, since it would hide a bound that it meets."""
+        bounded = any(point.y.bound is not None for point in self.curves[0].points)
+        return not self.x.categories and (len(self.curves) > 1 or not bounded)
+
 
 class SweepSection(NamedTuple):
     name: str  # fit for a file
@@ -77,9 +84,9 @@ class SweepSection(NamedTuple):
 
 
 _MEASURES = {
-    "worst-error": ("worst_error", "error_bound", "worst error", "bound"),
-    "steady-error": ("steady_error", "steady_bound", "steady error", "bound"),
-    "settling": ("settling_measured", "settling_predicted", "settling time (rounds)", "bound"),
+    "worst-error": ("worst_error", "error_bound", "worst error"),
+    "steady-error": ("steady_error", "steady_bound", "steady error"),
+    "settling": ("settling_measured", "settling_predicted", "settling time (rounds)"),
 }
 
 
@@ -102,7 +109,7 @@ def _of_track(
     description: Description, number: int, track: str, cells: dict[tuple[int, ...], _Seeds]
 ) -> Iterator[SweepSection]:
     values, labels = description.grid.values, _labels(description)
-    keys = list(values)
+    keys, formulas = list(values), as_written(description.tracks[track])
     idle = [at for at, key in enumerate(keys) if description.owners.get(key, track) != track and _is_idle(cells, at)]
     active = [at for at in range(len(keys)) if at not in idle and len(values[keys[at]]) > 1]
     settings = ", ".join(f"{key} = {value!s:.40}" for key, value in description.tracks[track].items() if key != "name")
@@ -110,7 +117,7 @@ def _of_track(
     stem = f"{number}-{_slug(track) or 'track'}"
     if not active:
         alike = next(iter(cells.values()))
-        plots = _plots(Scale("seed"), [*description.grid.seeds], {"": [[row] for row in alike]})
+        plots = _plots(Scale("seed"), [*description.grid.seeds], {"": [[row] for row in alike]}, formulas)
         plots = [plot for plot in plots if plot.kind != "trade-off"]
         yield SweepSection(f"{stem}-by-seed", f"{track} against the seed", settings, notes + _lacking(plots), plots)
     for at in active:
@@ -130,7 +137,9 @@ def _of_track(
         ]
         starts = range(0, len(named), len(COLOURS))
         for part, start in enumerate(starts[:_MOST_PER_KEY], 1):
-            plots = _plots(Scale(labels[keys[at]]), values[keys[at]], dict(named[start : start + len(COLOURS)]))
+            plots = _plots(
+                Scale(labels[keys[at]]), values[keys[at]], dict(named[start : start + len(COLOURS)]), formulas
+            )
             name = f"{stem}-by-{at + 1}-{_slug(keys[at].rpartition('.')[2])}" + f"-{part}" * (len(starts) > 1)
             title = f"{track} against {keys[at]}" + f", {part} of {len(starts)}" * (len(starts) > 1)
             rest = ["The other combinations are only in the table."] * (part == _MOST_PER_KEY < len(starts))
@@ -161,42 +170,42 @@ def _is_idle(cells: dict[tuple[int, ...], _Seeds], at: int) -> bool:
 
 def _lacking(plots: list[SweepPlot]) -> list[str]:
     drawn = {plot.kind for plot in plots}
-    absent = [label.partition(" (")[0] for kind, (_, _, label, _) in _MEASURES.items() if kind not in drawn]
+    absent = [label.partition(" (")[0] for kind, (_, _, label) in _MEASURES.items() if kind not in drawn]
     return [f"No run has a {' or a '.join(absent)}."] if absent else []
 
 
-def _plots(scale: Scale, values: list[Cell], lines: dict[str, list[_Seeds]]) -> list[SweepPlot]:
+def _plots(
+    scale: Scale, values: list[Cell], lines: dict[str, list[_Seeds]], formulas: dict[str, str]
+) -> list[SweepPlot]:
     xs, scale = _positions(scale, values)
     order = sorted(range(len(xs)), key=xs.__getitem__)
     seeds = len(next(iter(lines.values()))[0])
 
-    def curves(column: str, bound: str) -> list[Curve]:
-        summarise = _root_mean_square if column == "size_error" else _range
-        return [
+    def plot(kind: str, column: str, bound: str, label: str) -> SweepPlot:
+        summarise = _root_mean_square if kind == "size-error" else _range
+        curves = [
             Curve(
-                label,
-                colour,
-                [_point(values[at], xs[at], line[at], summarise(line[at], column, bound)) for at in order],
+                name, colour, [_point(values[at], xs[at], line[at], summarise(line[at], column, bound)) for at in order]
             )
-            for (label, line), colour in zip(lines.items(), COLOURS, strict=False)
+            for (name, line), colour in zip(lines.items(), COLOURS, strict=False)
         ]
+        if kind == "size-error":
+            measured, theory = f"{seeds:,} seeds, ± 2 standard errors", formulas.get(bound, "formula, without decay")
+        else:
+            differs = any(len(set(known(alike, bound))) > 1 for line in lines.values() for alike in line)
+            measured = f"mean and range of {seeds:,} seeds"
+            theory = f"{'largest ' * differs}bound {formulas.get(bound, '')}".strip()
+        return SweepPlot(
+            kind, scale, _vertical(label, curves, scale), curves, measured if seeds > 1 else "measured", theory
+        )
 
-    found = {}
-    for kind, (column, bound, label, bound_label) in _MEASURES.items():
-        drawn = curves(column, bound)
-        if any(len(set(known(alike, bound))) > 1 for line in lines.values() for alike in line):
-            bound_label = f"largest {bound_label}"
-        measured = f"mean and range of {seeds:,} seeds" if seeds > 1 else "measured"
-        found[kind] = SweepPlot(kind, scale, _vertical(label, drawn, scale), drawn, measured, bound_label)
-    drawn = curves("size_error", "size_error_predicted")
-    decays = "formula for exact maxima"
-    measured = f"{seeds:,} seeds, 95% interval" if seeds > 1 else "measured"
-    size = SweepPlot(
-        "size-error", scale, _vertical("RMS relative error of the size", drawn, scale), drawn, measured, decays
-    )
-    plots = [size] if any(point.y.middle for curve in drawn for point in curve.points) else []
-    plots += [plot for plot in found.values() if any(point.y.seeds for curve in plot.curves for point in curve.points)]
-    return plots + _trade_off(found["steady-error"], found["settling"])
+    found = {kind: plot(kind, *measure) for kind, measure in _MEASURES.items()}
+    size = plot("size-error", "size_error", "size_error_predicted", "RMS relative error")
+    if any(point.y.middle for curve in size.curves for point in curve.points):
+        label = f"{scale.label} p" if scale.label == "samples" else scale.label
+        found = {"size-error": size._replace(x=scale._replace(label=label)), **found}
+    plots = [plot for plot in found.values() if any(point.y.seeds for curve in plot.curves for point in curve.points)]
+    return _trade_off(found["steady-error"], found["settling"]) + plots
 
 
 def _point(value: Cell, x: float, rows: _Seeds, spread: Spread) -> Point:
@@ -216,12 +225,12 @@ def _range(rows: _Seeds, column: str, bound: str) -> Spread:
 
 
 def _root_mean_square(rows: _Seeds, column: str, formula: str) -> Spread:
-    """The interval is the normal one for the mean of the squares."""
+    """The bar is two standard errors of the mean of the squares, each way."""
     squares, predicted = ([min(abs(value), 1e70) ** 2 for value in known(rows, name)] for name in (column, formula))
     expected = sqrt(mean(predicted)) if predicted else None
     if not squares:
         return Spread(None, None, None, expected, 0)
-    middle, half = mean(squares), 1.96 * stdev(squares) / sqrt(len(squares)) if len(squares) > 1 else 0
+    middle, half = mean(squares), 2 * stdev(squares) / sqrt(len(squares)) if len(squares) > 1 else 0
     return Spread(sqrt(middle), sqrt(max(middle - half, 0)), sqrt(middle + half), expected, len(squares))
 
 
@@ -235,6 +244,8 @@ def _positions(scale: Scale, values: list[Cell]) -> tuple[list[float], Scale]:
     logarithmic = logarithmic and _unevenness(np.log(ascending)) < _unevenness(ascending)
     own = len(values) <= 8 and (logarithmic or all(type(value) is int for value in values))
     ticks = [(number, f"{number:.6g}") for number in ascending.tolist()] if own else []
+    if logarithmic and not own:
+        ticks = _decades(ascending[0], ascending[-1])
     return numbers, scale._replace(logarithmic=logarithmic, ticks=ticks)
 
 
@@ -242,15 +253,26 @@ def _unevenness(ascending: Floats) -> float:
     return float(np.std(np.diff(ascending) / np.ptp(ascending)))
 
 
+def _decades(low: float, high: float) -> list[tuple[float, str]]:
+    """Ticks for a logarithmic axis."""
+    powers = range(floor(log10(low)), ceil(log10(high)) + 1)
+    steps = (1, 2, 5) if high < 300 * low else (1,)
+    ticks = [float(f"{step}e{power}") for power in powers[:: len(powers) // 8 + 1] for step in steps]
+    return [(tick, f"{tick:g}") for tick in ticks if low / 1.1 <= tick <= high * 1.1]
+
+
 def _scale(label: str, numbers: Sequence[float | None], may_be_logarithmic: bool) -> Scale:
     drawn = [number for number in numbers if number is not None]
-    return Scale(label, may_be_logarithmic and bool(drawn) and 0 < _WIDE / 2 * min(drawn) <= max(drawn))
+    if may_be_logarithmic and drawn and 0 < _WIDE / 2 * min(drawn) <= max(drawn):
+        return Scale(label, True, _decades(min(drawn), max(drawn)))
+    return Scale(label)
 
 
 def _vertical(label: str, curves: list[Curve], horizontal: Scale) -> Scale:
-    return _scale(
-        label, [end for curve in curves for point in curve.points for end in point.y[:4]], horizontal.logarithmic
-    )
+    spreads = [point.y for curve in curves for point in curve.points]
+    # One seed with hardly any error would stretch a logarithmic axis over many empty decades.
+    compact = all((spread.middle or 0) <= _WIDE * (spread.low or 0) for spread in spreads)
+    return _scale(label, [end for spread in spreads for end in spread[:4]], horizontal.logarithmic and compact)
 
 
 def _trade_off(errors: SweepPlot, times: SweepPlot) -> list[SweepPlot]:
@@ -270,10 +292,13 @@ def _trade_off(errors: SweepPlot, times: SweepPlot) -> list[SweepPlot]:
         return []
     xs = [x for curve in curves for point in curve.points for x in (point.x, point.bound_x)]
     labelled = len(curves) == 1 and len(curves[0].points) <= 12
+    largest = "largest" in errors.bound + times.bound
     first = curves[0].points[0]
     curves[0].points[0] = first._replace(value=f"{errors.x.label} = {first.value}")
     x = _scale(times.y.label, xs, errors.x.logarithmic)
-    return [errors._replace(kind="trade-off", x=x, curves=curves, labelled=labelled, bound=f"{errors.bound}s")]
+    return [
+        errors._replace(kind="trade-off", x=x, curves=curves, labelled=labelled, bound=f"{'largest ' * largest}bounds")
+    ]
 
 
 def legend(plot: SweepPlot) -> dict[str, str]:
