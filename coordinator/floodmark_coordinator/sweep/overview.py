@@ -7,7 +7,7 @@ from math import fsum, hypot, sqrt
 from floodmark_coordinator.readers.wording import counted
 from floodmark_coordinator.report.prose import number
 from floodmark_coordinator.sweep.grid import Grid, written
-from floodmark_coordinator.sweep.rows import NOT_RUN, Row, count_runs, standing
+from floodmark_coordinator.sweep.rows import FAILED, Row, count_runs, standing
 from floodmark_coordinator.sweep.store import Description
 
 KEY = "Each figure is the mean over the seeds. In brackets is the largest bound among them."
@@ -36,7 +36,7 @@ def verdicts(description: Description, rows: Sequence[Row]) -> str:
     said = f"of {counted(len(runs), 'run')}, {tally(counts)}"
     if set(counts) == {"valid"}:
         said = f"{counted(len(runs), 'run')} replayed exactly, and every covered round keeps its bound"
-    but = f" But bounds cover only a part of {reserved:,} of the valid ones, or they stall: see the column reason."
+    but = f" But {reserved:,} of the valid ones were thinly covered, stalled or did not settle: see column reason."
     return f"{said}.{but * bool(reserved)}"
 
 
@@ -83,11 +83,18 @@ def _beside(rows: Sequence[Row], column: str, bound: str, middle: _Summary = mea
 
 
 def troubles(description: Description, rows: Sequence[Row], most: int) -> list[str]:
-    """The first runs that are not valid, with the invalid ones ahead."""
-    found = [row for row in rows[:: len(description.tracks)] if standing(row) not in ("valid", NOT_RUN)]
+    """A line for each combination and verdict that is not valid, with the invalid ones ahead."""
+    first = next(iter(description.tracks))
+    found = [
+        (places, seeds)
+        for places, track, alike in groups(description, rows)
+        for name in ("invalid", FAILED, "unknown")
+        if track == first and (seeds := [row for row in alike if standing(row) == name])
+    ]
     lines = []
-    for row in sorted(found, key=lambda row: row["verdict"] != "invalid")[:most]:
-        which = ", ".join(f"{key} = {written(row[key]):.40}" for key in (*description.grid.values, "seed"))
+    for places, (row, *others) in sorted(found, key=lambda pair: pair[1][0]["verdict"] != "invalid")[:most]:
+        seeds = f"seed {row['seed']}" + f" and {len(others):,} more" * bool(others)
+        which = ", ".join(filter(None, (description.grid.describe(places), seeds)))
         log = f" Its log is in {row['log']}." if row["log"] else ""
         lines.append(f"{which}: {row['verdict']}: {row['reason']}{log}")
-    return lines + [f"… and {len(found) - most:,} more, in the table's column reason."] * (len(found) > most)
+    return lines + ["… The table's column reason has the others."] * (len(found) > most)

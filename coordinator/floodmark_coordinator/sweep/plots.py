@@ -18,7 +18,7 @@ from floodmark_coordinator.bounds.base.formulas import as_written
 from floodmark_coordinator.report.plots import COLOURS
 from floodmark_coordinator.sweep.grid import Cell, written
 from floodmark_coordinator.sweep.overview import groups, known, mean
-from floodmark_coordinator.sweep.rows import FIGURES, Row
+from floodmark_coordinator.sweep.rows import FIGURES, Row, is_unsettled
 from floodmark_coordinator.sweep.store import Description
 
 _MOST_SECTIONS, _MOST_PER_KEY = 24, 4
@@ -42,7 +42,7 @@ class Point(NamedTuple):
     x: float | None
     bound_x: float | None
     y: Spread
-    whole: bool  # every seed has the figure, and its run is valid
+    whole: bool  # every seed has the figure, has settled, and is valid
     invalid: bool  # some run is
 
 
@@ -194,7 +194,7 @@ def _plots(
         else:
             differs = any(len(set(known(alike, bound))) > 1 for line in lines.values() for alike in line)
             measured = f"mean and range of {seeds:,} seeds"
-            theory = f"{'largest ' * differs}bound {formulas.get(bound, '')}".strip()
+            theory = "largest bound" if differs else ": ".join(filter(None, ("bound", formulas.get(bound))))
         return SweepPlot(
             kind, scale, _vertical(label, curves, scale), curves, measured if seeds > 1 else "measured", theory
         )
@@ -210,9 +210,8 @@ def _plots(
 
 def _point(value: Cell, x: float, rows: _Seeds, spread: Spread) -> Point:
     verdicts = {row["verdict"] for row in rows}
-    return Point(
-        written(value), x, x, spread, spread.seeds == len(rows) and verdicts == {"valid"}, "invalid" in verdicts
-    )
+    whole = spread.seeds == len(rows) and verdicts == {"valid"} and not any(map(is_unsettled, rows))
+    return Point(written(value), x, x, spread, whole, "invalid" in verdicts)
 
 
 def _range(rows: _Seeds, column: str, bound: str) -> Spread:
@@ -308,7 +307,7 @@ def legend(plot: SweepPlot) -> dict[str, str]:
     entries = {
         "measured": plot.measured,
         "bound": plot.bound * any(point.y.bound is not None for point in points),
-        "hollow": "some seeds lack it or are not valid" * any(not point.whole for point in drawn),
+        "hollow": "some seeds missing or in doubt" * any(not point.whole for point in drawn),
         "invalid": "an invalid run" * any(point.invalid for point in drawn),
         "absent": "no seed has it" * (len(drawn) < len(points) and plot.kind != "trade-off"),
     }

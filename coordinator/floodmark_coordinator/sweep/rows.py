@@ -9,6 +9,7 @@ from typing import Any
 from floodmark_coordinator.bounds.base.formulas import relative_rms
 from floodmark_coordinator.check.coverage import reservations
 from floodmark_coordinator.export import as_text
+from floodmark_coordinator.readers.wording import counted
 from floodmark_coordinator.sweep.grid import Grid, written
 from floodmark_node.track import Track
 
@@ -24,13 +25,18 @@ _LONGEST_TEXT = 1000
 
 
 def finished(checked: dict[str, Any], tracks: Sequence[Track]) -> dict[str, Any]:
-    but = reservations(checked)
+    figures = {track.name: _figures(checked["tracks"][track.name], track) for track in tracks}
+    doubts = [reservations(checked)] + [
+        f'track "{name}" had not settled {counted(its["unsettled_rounds"], "round")} after a change'
+        for name, its in figures.items()
+        if is_unsettled(its)
+    ]
     return {
         "verdict": checked["verdict"],
         "status": FINISHED,
-        "reason": _short(" ".join(checked["reasons"][:3]) or (but and f"{but}.")),
+        "reason": _short(" ".join(checked["reasons"][:3] or [f"{doubt}." for doubt in doubts if doubt])),
         "warnings": [*map(_short, checked["warnings"][:10])],
-        "tracks": {track.name: _figures(checked["tracks"][track.name], track) for track in tracks},
+        "tracks": figures,
     }
 
 
@@ -43,10 +49,15 @@ def _short(text: str) -> str:
     return text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…"
 
 
+def is_unsettled(figures: Mapping[str, Any]) -> bool:
+    """The check times only the changes that settled. Here another is known to have taken longer than any of those."""
+    return bool((figures["unsettled_rounds"] or 0) > (figures["settling_measured"] or 0))
+
+
 def _figures(checked: dict[str, Any], track: Track) -> dict[str, Any]:
     figures = {name: checked[name] for name in (*_FROM_CHECK, *_FROM_CHECK_TOO)} | {"checked_rounds": checked["rounds"]}
-    # The check times only the changes that settled. Here the slowest is known to have taken longer than any of those.
-    if checked["unsettled_rounds"] > (checked["settling_measured"] or 0):
+    # Without a covered round, there is no bound for the nodes to have settled to.
+    if is_unsettled(figures) or not (checked["covered_rounds"] or checked["partly_covered_rounds"]):
         figures["settling_measured"] = figures["settling_predicted"] = None
     if "estimate" in (size := checked.get("size", {})):
         estimate, nodes = size["estimate"], size["nodes"]

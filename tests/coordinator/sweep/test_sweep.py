@@ -50,7 +50,7 @@ def sweep(tmp_path, pool):
     return partial(sweep_scenario, out=tmp_path / "out", executor=pool)
 
 
-@pytest.mark.parametrize("more", [{}, {"clock": "free", "network": {"loss": 0.1}}])
+@pytest.mark.parametrize("more", [{}, {"clock": "free", "network": {"delay": [0, 0.02]}}])
 def test_each_row_is_what_that_run_gives_alone(sweep, tmp_path, capfd, more):
     found = sweep(RANDOM | more | {"seed": 7}, vary={ALPHA: np.array([0.1, 0.2]), "topology.nodes": [4]}, seeds=2)
     rows = read_table(found.folder)
@@ -140,7 +140,7 @@ def test_runs_that_are_not_valid_say_why_keep_their_logs_and_lose_no_other(sweep
     assert mended.counts == {"valid": 3} and not list((found.folder / "runs").iterdir())
 
 
-def test_a_change_that_never_settles_leaves_no_settling_time(sweep):
+def test_a_change_that_never_settles_leaves_no_settling_time(sweep, tmp_path):
     scenario = RANDOM | {
         "topology": {"generator": "line", "nodes": 4},
         "signal": [{"generator": "constant", "values": [0, 0, 1, 3]}],
@@ -148,8 +148,9 @@ def test_a_change_that_never_settles_leaves_no_settling_time(sweep):
     }
     slow, _, quick, _ = sweep(scenario, vary={ALPHA: [0.01, 0.25]}).rows
     assert (slow["settling_measured"], slow["settling_predicted"], slow["unsettled_rounds"]) == (None, None, 17)
+    assert 'track "max" had not settled 17 rounds after a change' in slow["reason"]
     assert (quick["settling_measured"] > 3, quick["unsettled_rounds"]) == (True, 0)
-    never = sweep(scenario | {"event": [], "rounds": 3}, out=load_sweep(sweep.keywords["out"]).folder / "short").rows[0]
+    never = sweep(scenario | {"event": [], "rounds": 3}, out=tmp_path / "short").rows[0]
     assert (never["steady_error"], never["settling_measured"]) == (None, None)
 
 

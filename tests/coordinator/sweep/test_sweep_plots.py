@@ -45,7 +45,18 @@ def test_a_point_that_rests_on_less_than_was_asked_is_marked():
     marks = [(point.y.middle, point.whole, point.invalid) for point in plot.curves[0].points]
     assert marks == [(2, True, False), (1.5, False, False), (2, False, False), (2, False, True), (None, False, False)]
     assert list(plots.legend(plot)) == ["measured", "hollow", "invalid", "absent"]
+    assert [line.split(":")[0] for line in overview.troubles(*found, 9)] == [
+        "a = invalid, seed 1",
+        "a = one fails, seed 3",
+        "a = unknown, seed 1",
+        "a = all fail, seed 1 and 2 more",
+    ]
     assert overview.table(*found, 9)[2][2:5] == ["2 valid, 1 failed", "–", "1.5 (–), in only 2 of 3"]
+
+
+def test_a_steady_error_from_before_a_change_that_never_settled_is_marked():
+    found = made({"a": [0, 9]}, lambda a, seed: {"steady_error": 1, "unsettled_rounds": a})
+    assert [point.whole for point in plots.sections(*found)[0].plots[0].curves[0].points] == [True, False]
 
 
 def test_a_size_is_plotted_by_its_root_mean_square():
