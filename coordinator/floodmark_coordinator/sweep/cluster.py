@@ -18,7 +18,7 @@ def dask_executor(address: str, warn: Callable[[str], None]) -> Iterator[Executo
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask, which is not installed. Run: pip install distributed") from None
-    for name in ("distributed", "tornado", "asyncio", "concurrent.futures"):
+    for name in ("distributed", "distributed.client", "tornado", "asyncio", "concurrent.futures"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     warnings.filterwarnings("ignore", "Sending large graph")
     try:

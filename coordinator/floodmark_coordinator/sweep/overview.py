@@ -93,8 +93,8 @@ def troubles(description: Description, rows: Sequence[Row], most: int) -> list[s
     ]
     lines = []
     for places, (row, *others) in sorted(found, key=lambda pair: pair[1][0]["verdict"] != "invalid")[:most]:
-        seeds = f"seed {row['seed']}" + f" and {len(others):,} more" * bool(others)
-        which = ", ".join(filter(None, (description.grid.describe(places), seeds)))
+        seed = f"seed {row['seed']}" + f" and {len(others):,} more" * bool(others)
+        which = ", ".join(filter(None, (description.grid.describe(places), seed)))
         log = f" Its log is in {row['log']}." if row["log"] else ""
         lines.append(f"{which}: {row['verdict']}: {row['reason']}{log}")
     return lines + ["… The table's column reason has the others."] * (len(found) > most)

@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from floodmark_coordinator.sweep.task import too_slow, version
+from floodmark_coordinator.sweep.task import greet, too_slow
 from floodmark_node.threads import ONE_THREAD
 
 # For a new process to load floodmark, on a machine that is very busy.
@@ -48,7 +48,7 @@ class LocalPool(ThreadPoolExecutor):
         process = self._processes.get(threading.get_ident())
         if process is None or process.poll() is not None:
             process = self._start()
-            _ask(process, version, (), _STARTING_SECONDS)
+            _ask(process, greet, (), _STARTING_SECONDS)
         return _ask(process, function, arguments, self._timeout)
 
     def _start(self) -> subprocess.Popen[bytes]:

@@ -25,6 +25,8 @@ from floodmark_node.errors import InputError
 
 DEFAULT_TIMEOUT = 3600.0
 _MOST_WORKERS, _LONGEST_TIMEOUT = 1024, 30 * 86_400
+# Seconds beyond the timeout for a run's check, and for its way to a distant worker and back.
+_GRACE = 60
 _LOGS, _SCRATCH = "runs", ".scratch"
 _RESUME = "Free some space, and start the same sweep again."
 
@@ -129,7 +131,7 @@ def _run(
             executor, patience = stack.enter_context(LocalPool(int(options.workers or cores()), timeout, scratch)), None
         else:
             # A worker stops a slow run itself, between two rounds. This is for one that is stuck within a round.
-            patience = timeout + min(timeout, 60)
+            patience = timeout + _GRACE
             stack.enter_context(keeping(plan.packed, plan.classes))
-            require_workers(executor, plan.packed, max(patience, 60))
+            require_workers(executor, plan.packed, patience)
         dispatch(executor, jobs(), record, patience)

@@ -5,7 +5,7 @@ import tempfile
 import time
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,9 +54,11 @@ def version() -> str:
     return metadata.version("floodmark")
 
 
-def greet(plugins: bytes) -> str:
-    """Shows that a worker can load floodmark and the plug-ins."""
-    unpack(plugins)
+def greet(plugins: bytes | None = None) -> str:
+    """Shows that a worker can load floodmark and the plug-ins, and keeps the time for that out of its first run."""
+    import_module("floodmark_coordinator.check")
+    if plugins:
+        unpack(plugins)
     return version()
 
 

@@ -3,7 +3,7 @@
 import sqlite3
 import sys
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 
@@ -13,6 +13,7 @@ import pytest
 
 from floodmark_coordinator import check_run, load_run, load_sweep, simulate_scenario, sweep_scenario
 from floodmark_coordinator.bounds.base.formulas import relative_rms
+from floodmark_coordinator.sweep import runner
 from floodmark_coordinator.sweep.task import perform
 from floodmark_node import FloodmarkError
 from floodmark_node.track import Track
@@ -230,26 +231,39 @@ def test_graphs_and_files_vary_by_name_and_names_stay_text(sweep, write, tmp_pat
     assert found.warnings == (f"{files[0]}: dropped 1 self-loop.",) and "self-loop" in found._repr_html_()
 
 
+def test_workers_that_lack_floodmark_are_refused_at_once(sweep, tmp_path):
+    class Bare(Counting):
+        def submit(self, function, *arguments):
+            return super().submit(__import__, "floodmark_not_installed")
+
+    with Bare(1) as executor, pytest.raises(FloodmarkError, match=r"No module named.*They need floodmark"):
+        sweep(RANDOM, executor=executor)
+    assert load_sweep(tmp_path / "out").counts == {"not run": 1}
+
+
 def test_the_users_class_is_left_as_it_was(sweep):
     step = Leaky.step
     sweep(RANDOM | {"track": [{"protocol": "leaky"}]}, plugins=[Leaky])
     assert Leaky.step is step and step.__globals__ is vars(sys.modules["plugins"])
 
 
-def test_a_run_that_is_lost_gets_another_try_and_one_that_is_never_answered_fails(sweep):
-    class Unreliable(Counting):
+def test_a_run_that_is_lost_gets_another_try_and_one_that_is_never_answered_fails(sweep, monkeypatch):
+    class Unreliable(Executor):
+        lost = False
+
         def submit(self, function, *arguments):
-            if function is perform and arguments[1] == 3:
-                return Future()
-            future = super().submit(function, *arguments)
-            if function is perform and self.runs == 1:
-                (future := Future()).set_exception(ConnectionError())
+            future = Future()
+            if function is perform and not self.lost:
+                self.lost = True
+                future.set_exception(ConnectionError())
+            elif arguments[-1] != 3:
+                future.set_result(function(*arguments))
             return future
 
-    with Unreliable(1) as executor:
-        found = sweep(RANDOM | {"rounds": 9}, seeds=3, executor=executor, timeout=1)
+    monkeypatch.setattr(runner, "_GRACE", -59.75)
+    found = sweep(RANDOM | {"rounds": 9}, seeds=3, executor=Unreliable(), timeout=60)
     assert [row["status"] for row in found.rows[::2]] == ["finished", "finished", "failed"]
-    assert "no answer within 2 s" in found.rows[-1]["reason"]
+    assert "no answer within 0.25 s" in found.rows[-1]["reason"]
 
 
 @pytest.mark.parametrize("estimator", ["unbiased", "likelihood", "count"])
