@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from floodmark_node.cli.terminal import KEY_HELP, key_files, prints_aside
-from floodmark_node.errors import InputError
 
 if TYPE_CHECKING:
     from floodmark_node.tracks.registry import Plugins
@@ -63,8 +62,6 @@ def _plugins(files: list[Path] | None) -> "Plugins":
 
 
 def _figure_format(figures: bool, format: str | None) -> str | None:
-    if format not in (None, "", "svg", "pdf"):
-        raise InputError(f'--format is "{format}". Use svg or pdf.')
     return format or ("svg" if figures else None)
 
 

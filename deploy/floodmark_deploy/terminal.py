@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from floodmark_node.errors import InputError
 from floodmark_node.io.console import printable
 
 if TYPE_CHECKING:
@@ -15,6 +16,11 @@ EXIT_CODES = {"valid": 0, "invalid": 1, "unknown": 3}
 
 def warn(text: str) -> None:
     print("warning:", "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+
+
+def require_format(figures: str | None) -> None:
+    if figures not in (None, "svg", "pdf"):
+        raise InputError(f'--format is "{figures}". Use svg or pdf.')
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

@@ -50,7 +50,7 @@ def groups(description: Description, rows: Sequence[Row]) -> Iterator[tuple[tupl
 
 
 def known(rows: Sequence[Row], column: str) -> list[float]:
-    return [row[column] for row in rows if row[column] is not None]
+    return [row[column] for row in rows if row.get(column) is not None]
 
 
 def mean(values: Sequence[float]) -> float:

@@ -180,6 +180,7 @@ def _plots(
     xs, scale = _positions(scale, values)
     order = sorted(range(len(xs)), key=xs.__getitem__)
     seeds = len(next(iter(lines.values()))[0])
+    every = (row for line in lines.values() for alike in line for row in alike)
 
     def plot(kind: str, column: str, bound: str, label: str) -> SweepPlot:
         summarise = _root_mean_square if kind == "size-error" else _range
@@ -200,6 +201,9 @@ def _plots(
         )
 
     found = {kind: plot(kind, *measure) for kind, measure in _MEASURES.items()}
+    # Where there is no bound, the worst error is that of the start, or does not exist.
+    if any(row["error_bound"] is None and row["last_error"] is not None for row in every):
+        found["last-error"] = plot("last-error", "last_error", "", "error in the last round")
     size = plot("size-error", "size_error", "size_error_predicted", "RMS relative error")
     if any(point.y.middle for curve in size.curves for point in curve.points):
         label = f"{scale.label} p" if scale.label == "samples" else scale.label

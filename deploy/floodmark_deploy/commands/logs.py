@@ -10,7 +10,7 @@ from floodmark_coordinator.bounds.base.assessment import Assessment
 from floodmark_coordinator.check.moment import Moment
 from floodmark_coordinator.runlog.reader import RunLog, open_run
 from floodmark_deploy.summary import summarise
-from floodmark_deploy.terminal import EXIT_CODES, ProgressBar, warn
+from floodmark_deploy.terminal import EXIT_CODES, ProgressBar, require_format, warn
 from floodmark_node.cli.terminal import prints_aside
 from floodmark_node.errors import BrokeOff
 from floodmark_node.io.console import printable
@@ -34,6 +34,7 @@ def check(folder: Path, as_json: bool, plugins: Plugins = NO_PLUGINS, report: bo
 
 
 def report(folder: Path, figures: str | None, plugins: Plugins = NO_PLUGINS) -> None:
+    require_format(figures)
     with open_run(folder, plugins) as log:
         _, page = _check_for_report(log)
     folder = folder.parent if folder.is_file() else folder

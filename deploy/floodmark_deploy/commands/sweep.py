@@ -15,7 +15,7 @@ from floodmark_coordinator.sweep.cluster import dask_executor
 from floodmark_coordinator.sweep.plan import SweepPlan
 from floodmark_coordinator.sweep.result import PAGE, Sweep, description_of, load_sweep
 from floodmark_coordinator.sweep.runner import SweepOptions, carry_out
-from floodmark_deploy.terminal import EXIT_CODES, ProgressBar, table, warn
+from floodmark_deploy.terminal import EXIT_CODES, ProgressBar, require_format, table, warn
 from floodmark_node.cli.terminal import on_stop, prints_aside
 from floodmark_node.errors import BrokeOff, InputError
 from floodmark_node.io.console import printable
@@ -35,6 +35,7 @@ def sweep(
     as_json: bool,
     plugins: Plugins,
 ) -> int:
+    require_format(figures)
     if scheduler is not None and options.workers is not None:
         raise InputError("a scheduler brings its own workers. Give --scheduler or --workers, not both.")
     interruptions = 0
@@ -71,6 +72,7 @@ def sweep(
 
 
 def report(folder: Path, figures: str | None) -> None:
+    require_format(figures)
     found = load_sweep(folder)
     for path in (found.save_report(), *(found.save_figures(figures) if figures else ())):
         print(printable(str(folder / path.relative_to(found.folder))))

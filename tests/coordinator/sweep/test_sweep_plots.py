@@ -59,6 +59,12 @@ def test_a_steady_error_from_before_a_change_that_never_settled_is_marked():
     assert [point.whole for point in plots.sections(*found)[0].plots[0].curves[0].points] == [True, False]
 
 
+def test_a_track_without_a_bound_also_shows_its_last_error():
+    for bound, kinds in ((None, ["worst-error", "last-error"]), (9, ["worst-error"])):
+        found = made({"a": [1, 2]}, lambda a, seed, b=bound: {"worst_error": 9, "error_bound": b, "last_error": a})
+        assert [plot.kind for plot in plots.sections(*found)[0].plots] == kinds
+
+
 def test_a_size_is_plotted_by_its_root_mean_square():
     def errors(samples, seed):
         return {"size_error": (0.3, -0.4)[seed - 1], "size_error_predicted": 1 / samples}
