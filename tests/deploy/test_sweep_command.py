@@ -9,12 +9,16 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import networkx as nx
+import numpy as np
 import psutil
 import pytest
+from distributed import Client
 
 from floodmark_coordinator import check_run, load_sweep, sweep_scenario
 from floodmark_node import FloodmarkError
 from harness import floodmark, free_address, says, wait_until
+from plugins import Leaky
 from sweeping import read_table, troubled
 
 ROBOTS = Path(__file__).parents[2] / "examples" / "robots.toml"
@@ -143,3 +147,11 @@ def test_a_dask_cluster_needs_none_of_the_callers_files(start, tmp_path):
     assert rows == read_table(tmp_path / "local")
     assert [row["verdict"] for row in rows[::2]] == ["valid", "invalid", "unknown"]
     assert check_run(tmp_path / "remote" / rows[2]["log"], plugins=[tmp_path / "gone" / plugin.name])["violations"]
+
+    with Client(address, set_as_default=False) as client:
+        given = {"topology": {"graph": nx.path_graph(4)}, "signal": [{"readings": np.tile([9, 0, 0, 0], (40, 1))}]}
+        given["track"] = [{"protocol": "leaky"}]
+        vary = {"track.max.alpha": [0.5, 1]}
+        for name, executor in (("executor", client.get_executor()), ("client", client)):
+            found = sweep_scenario(given, tmp_path / name, vary=vary, plugins=[Leaky], executor=executor)
+            assert [row["steady_error"] for row in found.rows] == [1.5, 3]

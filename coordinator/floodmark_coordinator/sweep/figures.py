@@ -12,7 +12,8 @@ from matplotlib.ticker import NullLocator
 
 from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.report.figures import WIDTH, clipped, drawable, paper_style, saved
-from floodmark_coordinator.sweep.plots import Curve, Scale, SweepPlot, SweepSection, legend
+from floodmark_coordinator.sweep.plots import Curve, SweepPlot, SweepSection, legend
+from floodmark_coordinator.sweep.scales import Scale
 
 _INK, _INVALID = "#1c2430", "#b3261e"
 # So that the curves can be told apart in grey.

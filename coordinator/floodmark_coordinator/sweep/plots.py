@@ -7,23 +7,19 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from math import ceil, floor, log10, sqrt
+from math import sqrt
 from statistics import stdev
 from typing import NamedTuple
 
-import numpy as np
-
-from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.bounds.base.formulas import as_written
 from floodmark_coordinator.report.plots import COLOURS
 from floodmark_coordinator.sweep.grid import Cell, written
 from floodmark_coordinator.sweep.overview import groups, known, mean
 from floodmark_coordinator.sweep.rows import FIGURES, Row, is_unsettled
+from floodmark_coordinator.sweep.scales import WIDE, Scale, key_scale, measured_scale
 from floodmark_coordinator.sweep.store import Description
 
 _MOST_SECTIONS, _MOST_PER_KEY = 24, 4
-# An axis is logarithmic only if its values span this ratio.
-_WIDE = 10
 # A smaller ratio between two means could be chance.
 _CLEARLY = 1.5
 _Seeds = Sequence[Row]
@@ -50,13 +46,6 @@ class Curve(NamedTuple):
     label: str  # the other keys' values
     colour: str
     points: list[Point]
-
-
-class Scale(NamedTuple):
-    label: str
-    logarithmic: bool = False
-    ticks: Sequence[tuple[float, str]] = ()
-    categories: bool = False  # the values have no order, so no line joins them
 
 
 class SweepPlot(NamedTuple):
@@ -177,7 +166,7 @@ def _lacking(plots: list[SweepPlot]) -> list[str]:
 def _plots(
     scale: Scale, values: list[Cell], lines: dict[str, list[_Seeds]], formulas: dict[str, str]
 ) -> list[SweepPlot]:
-    xs, scale = _positions(scale, values)
+    xs, scale = key_scale(scale, values)
     order = sorted(range(len(xs)), key=xs.__getitem__)
     seeds = len(next(iter(lines.values()))[0])
     every = (row for line in lines.values() for alike in line for row in alike)
@@ -237,45 +226,11 @@ def _root_mean_square(rows: _Seeds, column: str, formula: str) -> Spread:
     return Spread(sqrt(middle), sqrt(max(middle - half, 0)), sqrt(middle + half), expected, len(squares))
 
 
-def _positions(scale: Scale, values: list[Cell]) -> tuple[list[float], Scale]:
-    numbers = [float(value) for value in values if type(value) in (int, float) and abs(float(value)) < 1e300]
-    if len(numbers) < len(values):
-        ticks = [(float(at), written(value)) for at, value in enumerate(values)]
-        return [at for at, _ in ticks], scale._replace(ticks=ticks, categories=True)
-    ascending = np.sort(numbers)
-    logarithmic = bool(ascending[0] > 0 and ascending[-1] >= _WIDE * ascending[0] and len(numbers) > 2)
-    logarithmic = logarithmic and _unevenness(np.log(ascending)) < _unevenness(ascending)
-    own = len(values) <= 8 and (logarithmic or all(type(value) is int for value in values))
-    ticks = [(number, f"{number:.6g}") for number in ascending.tolist()] if own else []
-    if logarithmic and not own:
-        ticks = _decades(ascending[0], ascending[-1])
-    return numbers, scale._replace(logarithmic=logarithmic, ticks=ticks)
-
-
-def _unevenness(ascending: Floats) -> float:
-    return float(np.std(np.diff(ascending) / np.ptp(ascending)))
-
-
-def _decades(low: float, high: float) -> list[tuple[float, str]]:
-    """Ticks for a logarithmic axis."""
-    powers = range(floor(log10(low)), ceil(log10(high)) + 1)
-    steps = (1, 2, 5) if high < 300 * low else (1,)
-    ticks = [float(f"{step}e{power}") for power in powers[:: len(powers) // 8 + 1] for step in steps]
-    return [(tick, f"{tick:g}") for tick in ticks if low / 1.1 <= tick <= high * 1.1]
-
-
-def _scale(label: str, numbers: Sequence[float | None], may_be_logarithmic: bool) -> Scale:
-    drawn = [number for number in numbers if number is not None]
-    if may_be_logarithmic and drawn and 0 < _WIDE / 2 * min(drawn) <= max(drawn):
-        return Scale(label, True, _decades(min(drawn), max(drawn)))
-    return Scale(label)
-
-
 def _vertical(label: str, curves: list[Curve], horizontal: Scale) -> Scale:
     spreads = [point.y for curve in curves for point in curve.points]
     # One seed with hardly any error would stretch a logarithmic axis over many empty decades.
-    compact = all((spread.middle or 0) <= _WIDE * (spread.low or 0) for spread in spreads)
-    return _scale(label, [end for spread in spreads for end in spread[:4]], horizontal.logarithmic and compact)
+    compact = all((spread.middle or 0) <= WIDE * (spread.low or 0) for spread in spreads)
+    return measured_scale(label, [end for spread in spreads for end in spread[:4]], horizontal.logarithmic and compact)
 
 
 def _trade_off(errors: SweepPlot, times: SweepPlot) -> list[SweepPlot]:
@@ -298,7 +253,7 @@ def _trade_off(errors: SweepPlot, times: SweepPlot) -> list[SweepPlot]:
     largest = "largest" in errors.bound + times.bound
     first = curves[0].points[0]
     curves[0].points[0] = first._replace(value=f"{errors.x.label} = {first.value}")
-    x = _scale(times.y.label, xs, errors.x.logarithmic)
+    x = measured_scale(times.y.label, xs, errors.x.logarithmic)
     return [
         errors._replace(kind="trade-off", x=x, curves=curves, labelled=labelled, bound=f"{'largest ' * largest}bounds")
     ]
