@@ -9,6 +9,7 @@ from pathlib import Path
 PARTS = (
     "rounds",
     "processes",
+    "release",
     "simulation",
     "sweeps",
     "growth",

@@ -18,7 +18,7 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Imports on first use, because every command that touches this package would otherwise pay for scipy."""
+    """Imports on first use, because every command that touches this package would otherwise pay for numpy."""
     for module, names in _MODULES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)

@@ -6,6 +6,7 @@ import numpy as np
 
 from floodmark_coordinator.bounds.base.bound import Extent
 from floodmark_coordinator.bounds.registry import bound_of
+from floodmark_coordinator.graphs import Graph
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_coordinator.scenario.model import Epoch, Scenario
 from floodmark_coordinator.scenario.timeline import Timeline
@@ -40,8 +41,6 @@ def _extents(timeline: Timeline, harmless: float) -> Iterator[Extent]:
 
 
 def _extent(epoch: Epoch, harmless: float) -> Extent:
-    from floodmark_coordinator.graphs import Graph
-
     linked, local = np.unique(epoch.edges, return_inverse=True)
     parts = sorted((part for _, part in Graph(len(linked), local.reshape(-1, 2)).components()), key=lambda p: -p.size)
     widest = Extent(epoch.start, 1, 0, True)

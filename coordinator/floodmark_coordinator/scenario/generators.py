@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from floodmark_coordinator.array_types import Ints
+from floodmark_coordinator.graphs import Graph
 from floodmark_coordinator.readers.limits import MAX_NODES
 from floodmark_coordinator.readers.network import Network, check_size, simple
 from floodmark_coordinator.readers.positions import by_name
@@ -98,8 +99,6 @@ class Recipe:
 
 
 def _connected(n: int, edges: Ints) -> bool:
-    from floodmark_coordinator.graphs import Graph
-
     return not Graph(n, edges).labels.any()
 
 

@@ -86,7 +86,7 @@ def perform(pickled: bytes, seed: int) -> Outcome:
 
 
 def _simulate_and_check(setup: Setup, seed: int, scratch: Path) -> dict[str, Any]:
-    # Only workers need the checker, and scipy with it.
+    # Only workers need the checker.
     from floodmark_coordinator.check import check
 
     deadline, plugins = time.monotonic() + setup.timeout, Plugins(unpack(setup.plugins))
