@@ -1,6 +1,5 @@
 """A node's random draws. They depend on its seed and the track's name alone."""
 
-import hashlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,13 +7,18 @@ from numpy.typing import NDArray
 
 from floodmark_node.protocols.base.rule import Array
 
+try:  # the same hash, but without OpenSSL, which would be a tenth of a node's memory
+    from _sha3 import shake_128  # type: ignore[import-not-found]
+except ImportError:
+    from hashlib import shake_128
+
 TOKEN_BITS = 53
 
 
 def _bits(seeds: Iterable[int], track: str, count: int) -> NDArray[np.uint64]:
     # A standard hash, where numpy's generators may change between versions: old logs must still replay.
     name = track.encode()
-    data = b"".join(hashlib.shake_128(seed.to_bytes(8, "little") + name).digest(8 * count) for seed in seeds)
+    data = b"".join(shake_128(seed.to_bytes(8, "little") + name).digest(8 * count) for seed in seeds)
     return np.frombuffer(data, "<u8").reshape(-1, count)
 
 
