@@ -16,8 +16,10 @@ from tests.ports import free_port
 from benchmarks.fleet import Fleet, loopback_bytes
 from benchmarks.measuring import heading, row, scratch, seconds_until
 
-_NODES, _LOST, _REPEATS = 20, 5, 3
-_CALM, _IDLE = 6, 15
+_NODES, _LOST, _REPEATS = 20, 5, 5
+_CALM, _IDLE = 6, 10
+# The time to notice a freeze depends on how long ago the last heartbeat was, so the blows are spread over one interval.
+_HEARTBEAT = 1.25
 
 # Each process, and whether it believes that just the first n of them are there.
 Members = list[tuple["subprocess.Popen[str]", Callable[[int], bool]]]
@@ -65,7 +67,7 @@ class _Trial(NamedTuple):
     recovered: float  # seconds from the blow until every survivor is right
 
 
-def _trial(system: Callable[[Fleet, Path], Members], blow: signal.Signals) -> _Trial:
+def _trial(system: Callable[[Fleet, Path], Members], blow: signal.Signals, repeat: int) -> _Trial:
     with scratch() as folder, Fleet() as fleet:
         began = time.monotonic()
         members = system(fleet, folder)
@@ -75,6 +77,7 @@ def _trial(system: Callable[[Fleet, Path], Members], blow: signal.Signals) -> _T
         before = loopback_bytes()
         time.sleep(_IDLE)
         idle = (loopback_bytes() - before) / _IDLE / _NODES
+        time.sleep(_HEARTBEAT * repeat / _REPEATS)
         for process, _ in members[-_LOST:]:
             process.send_signal(blow)
         right = seconds_until(lambda: all(knows(_NODES - _LOST) for _, knows in members[:-_LOST]), "the survivors")
@@ -94,7 +97,7 @@ def main() -> None:
         "idle, bytes/s a node",
     )
     for name, system in systems.items():
-        trials = [[_trial(system, blow) for _ in range(_REPEATS)] for blow in (signal.SIGKILL, signal.SIGSTOP)]
+        trials = [[_trial(system, blow, n) for n in range(_REPEATS)] for blow in (signal.SIGKILL, signal.SIGSTOP)]
         every = [trial for each in trials for trial in each]
         times = [sorted(trial.formed for trial in every), *(sorted(t.recovered for t in each) for each in trials)]
         cells = [f"{median(each):.2f} ({each[0]:.2f} to {each[-1]:.2f})" for each in times]

@@ -40,6 +40,7 @@ class Fleet:
     def reread(self, place):
         self.readings[place] = self.rng.uniform(-100, 100)
         self.nodes[place].program.set_readings({None: self.readings[place]})
+        self.network.wake(self.nodes[place])
 
     def wait(self, seconds):
         self.network.run_until(self.network.now + seconds)
@@ -139,15 +140,16 @@ class Peers(Fleet):
 class Joiners(Fleet):
     """Each node joins through the first two."""
 
-    def __init__(self, seed, nodes):
+    def __init__(self, seed, nodes, degree=3):
         super().__init__(seed)
+        self.degree = degree
         for place in range(nodes):
             self.start(place)
 
     def start(self, place):
         member, own = NodeCore(lambda: 0.0), f"tcp://n{place}:1"
         role = Role(LAYOUT, b"", self.rng.getrandbits(60), self.rng.getrandbits(60), PERIOD, TIMEOUT)
-        member.stand_alone(role, [], self.network.now, Joining(["tcp://n0:1", "tcp://n1:1"], 3, own))
+        member.stand_alone(role, [], self.network.now, Joining(["tcp://n0:1", "tcp://n1:1"], self.degree, own))
         self.add(place, own, member)
 
 

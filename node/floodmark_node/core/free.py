@@ -5,7 +5,8 @@ that of every state that it used, and its log row names those states by their st
 then puts every cause before its effect.
 
 A step that changes the state is sent to the neighbours. One that does not is logged once, as proof of rest, and after
-that the node sends only heartbeats and logs nothing until a reading, a link or a neighbour's state changes.
+that the node sends only heartbeats and takes no step until a reading, a link or a neighbour's state changes. It has
+then not used the present round, so it can step on a neighbour's news at once. No round ever has two steps.
 
 `LinkTable` keeps the links and what was last heard on each, and `RoundClock` says when a step is due. The
 coordinator says which links to make, or else `Standalone` does.
@@ -15,7 +16,9 @@ import random
 import struct
 import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import msgpack
 
@@ -31,6 +34,8 @@ from floodmark_node.wire import MAX_INTEGER, Ack, Links, Message, Row
 
 # How long each spare link gets to come up before the next is tried as well.
 _SPARE_WAIT = 0.5
+# A node at rest looks at its clock this often, so that its round and its health stay fresh.
+_LONGEST_REST = 1.0
 
 
 def longest_hold(period: float) -> float:
@@ -47,6 +52,19 @@ def step_digest(state: State, heard: Sequence[State]) -> int:
     return digest
 
 
+class _Hearing(NamedTuple):
+    """What a step has from others."""
+
+    stamps: dict[int, int]  # of each neighbour's state, negated if it is overdue
+    era: int
+
+
+@dataclass
+class _Rest:
+    local: list[float | None]  # the node's own readings when it began. New ones come as a new list
+    until: int = MAX_INTEGER  # the round in which it ends at the latest
+
+
 class FreeAgent(Agent):
     independent = True
 
@@ -58,7 +76,9 @@ class FreeAgent(Agent):
         self.era = 0
         self._own = Neighbour(inf)
         self._stamp = 0
-        self._rested_on: object = None
+        self._rested_on: _Hearing | None = None  # that of the last row, if it is a proof of rest
+        self._rest: _Rest | None = None
+        self._next_round = role.first  # the first that can still have a step
         self._last: tuple[bytes, int] = (b"", 0)  # the readings and the era of the last row
         self._shown: set[tuple[int, int]] = set()
         self._assigned = Links((), ())
@@ -85,6 +105,7 @@ class FreeAgent(Agent):
                 self.clock.follow(message.position, message.sent_at, now)
         elif not isinstance(message, Links):
             super().instruct(message, now)
+            self._rest = None
         elif not self.closed:
             self._assign(message)
 
@@ -133,9 +154,19 @@ class FreeAgent(Agent):
 
     def disconnected(self, conn: Conn, now: float) -> None:
         self._notice_time(now)
+        label, address = self.links.label_on(conn), self._address_on(conn)
         self.links.disconnected(conn, now)
+        if label is not None and address:
+            self.links.test(label, address)
         if self.standalone:
             self.standalone.membership.disconnected(conn, now)
+
+    def _address_on(self, conn: Conn) -> str | None:
+        """Where the neighbour on this connection listens. A `--peer` that has dialled in does not say."""
+        label = self.links.label_on(conn)
+        if self.standalone and conn in self.standalone.membership.links:
+            return self.standalone.membership.links[conn].address
+        return next((address for peer, address in self._assigned.peers if peer == label), self.links.address_on(conn))
 
     def close(self) -> None:
         super().close()
@@ -155,10 +186,11 @@ class FreeAgent(Agent):
         if self.links.outdated:
             # The fleet has gone on without us. Our state is old news, and could bring a departed maximum back.
             self.links.reset()
-            self._state, self._paused_until, self._had_links = (), -inf, True
-        due = self._paused_until if now < self._paused_until else self._keep_time(now)
-        due = min(due, self.links.tick(now))
-        self._wake_at = min(due, self.standalone.tick(now) if self.standalone else self._seek_spare(now))
+            self._state, self._paused_until, self._had_links, self._rest = (), -inf, True, None
+        due = min(self.links.tick(now), self.standalone.tick(now) if self.standalone else self._seek_spare(now))
+        if not self.links.outdated:
+            due = min(due, self._paused_until if now < self._paused_until else self._keep_time(now))
+        self._wake_at = now if self.links.outdated else due
         return self._wake_at
 
     def _keep_time(self, now: float) -> float:
@@ -170,14 +202,40 @@ class FreeAgent(Agent):
             self.finished = True
             self.close()
             return inf
-        if round > self.round:
+        due = self._round_due(round)
+        if round >= due:
             self._step(round, now)
-        return max(self.clock.start_of(self.round + 1), now + 1e-6)
+            due = self._next_round = round + 1
+        elif round >= self._next_round:
+            self.round, self.stepped_at = round, now  # the step that it leaves out would have changed nothing
+        return max(self.clock.start_of(min(due, round + max(1, int(_LONGEST_REST / self.role.period)))), now + 1e-6)
+
+    def _round_due(self, round: int) -> int:
+        """The first round in which it has a step to take."""
+        if self._rest is None:
+            return self._next_round
+        news = self._hearing(self._heard()) != self._rested_on
+        if news and not self.links.overdue():
+            return self._next_round
+        if news or self.local is not self._rest.local:
+            # More is likely to follow: the result of a test, or the reading of another signal.
+            self._rest.until = min(self._rest.until, round + 1)
+        return self._rest.until
+
+    def _heard(self) -> dict[int, Neighbour]:
+        """The neighbours whose states a step would use."""
+        return {label: peer for label, peer in sorted(self.links.neighbours.items()) if peer.state and self._state}
+
+    def _hearing(self, heard: dict[int, Neighbour]) -> _Hearing:
+        # Census 1 takes no notice of overdue neighbours, and its logs have no mark for them.
+        overdue = self.links.overdue() if self.role.layout.census > 1 else ()
+        stamps = {label: -peer.stamp if label in overdue else peer.stamp for label, peer in heard.items()}
+        return _Hearing(stamps, max([self.era, *(peer.era for peer in heard.values())]))
 
     def _seek_spare(self, now: float) -> float:
         """Keep a link to the first spare that answers, so that a fleet cut off from its coordinator stays whole."""
         spares = self._assigned.spares
-        live = [place for place, (label, _) in enumerate(spares[: self._spares + 1]) if label in self.links.neighbours]
+        live = [place for place, (label, _) in enumerate(spares[: self._spares + 1]) if self.links.answers(label, now)]
         wanted = self._spares
         if live or self._spares + 1 >= len(spares) or self.finished:
             wanted, self._spare_at = min(live, default=wanted), inf
@@ -193,12 +251,10 @@ class FreeAgent(Agent):
     def _step(self, round: int, now: float) -> None:
         before, earlier = self._state, self.readings
         readings = self._read_inputs(round)
-        heard = {label: peer for label, peer in sorted(self.links.neighbours.items()) if peer.state and before}
-        # Census 1 takes no notice of them, and its logs have no mark for them.
-        overdue = self.links.overdue() if self.role.layout.census > 1 else set()
+        hearing = self._hearing(heard := self._heard())
         if before:
             states = [peer.state for peer in heard.values()]
-            places = tuple(place for place, label in enumerate(heard) if label in overdue)
+            places = tuple(place for place, stamp in enumerate(hearing.stamps.values()) if stamp < 0)
             state = self._estimator.step(before, states, earlier, readings, round, places)
         else:
             state = self._estimator.start(readings, None if self._seq else self.role.initial)
@@ -207,20 +263,19 @@ class FreeAgent(Agent):
             self._hold_until = -inf
         self._adopt(round, readings, state, now, now < self._hold_until)
 
-        self.era = max([self.era, *(peer.era for peer in heard.values())])
+        self.era = hearing.era
         inputs = struct.pack(f"<{len(readings)}d", *readings)
-        used = b"".join(
-            struct.pack("<qq", label, -peer.stamp if label in overdue else peer.stamp) for label, peer in heard.items()
-        )
         changed = state != before
         # One step that changes nothing is logged, as proof of rest. Its repeats are not.
-        resting_on = (used, self.era) if not changed and inputs == self._last[0] else None
+        resting_on = hearing if not changed and inputs == self._last[0] else None
+        self._rest = _Rest(self.local) if resting_on and self._may_rest(now) else None
         if resting_on is not None and resting_on == self._rested_on:
             return
         self._rested_on = resting_on
         latest = max([self._stamp, *(peer.stamp for peer in heard.values())])
         self._stamp = min(max(latest + 1, round << STAMP_BITS), MAX_INTEGER)
         evidence = self._evidence(heard) if before else None
+        used = b"".join(struct.pack("<qq", *pair) for pair in hearing.stamps.items())
         digest = step_digest(state, [peer.state for peer in heard.values()])
         self.rows.append(
             Row(self._seq, self._numbers(), used if before else None, self.era, self._stamp, changed, evidence, digest)
@@ -229,6 +284,11 @@ class FreeAgent(Agent):
         if changed:
             self._own = Neighbour(inf, self._stamp, self.era, state)
             self.links.publish(state, self._stamp, self.era, now)
+
+    def _may_rest(self, now: float) -> bool:
+        """Not if time alone can change something: by a plan, by a plug-in, or by ending the wait for neighbours."""
+        planned = self.plan_buffer.planned > self.role.first
+        return not planned and now >= self._hold_until and all(part.rule.pure for part in self.role.layout.parts)
 
     def _has_heard_all(self, heard: dict[int, Neighbour]) -> bool:
         if self.standalone and self.standalone.expects_more:

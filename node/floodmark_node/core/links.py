@@ -2,6 +2,10 @@
 
 A link is one connection, used both ways, or two if each end dialled the other. The end that dialled says Hello.
 
+A connection that closes may only have been reset, so its neighbour is *overdue* for a moment. Meanwhile we dial that
+neighbour's address once, as a *test*. If nobody is there, the process has gone, and there is nothing to wait for.
+A node that hears nobody else still waits, since it would count only itself just before its new links come up.
+
 A node that was frozen or asleep may hold states that the fleet has long forgotten, so it wakes in *doubt*, and makes
 no new link. If every old link still works, nobody gave it up, and the doubt passes. If one ends first, what it holds
 is *outdated*, and it must start afresh. A radio can take seconds to come back, so silence alone settles nothing.
@@ -55,6 +59,7 @@ class Neighbour:
     stamp: int = 0
     era: int = 0
     state: State = ()
+    gone: bool = False  # it is overdue, and its test has failed
 
 
 @dataclass
@@ -81,6 +86,7 @@ class LinkTable:
         self._connections: dict[Conn, _Connection] = {}
         self._dialled: dict[tuple[int | None, str], int] = {}
         self._dials = 0
+        self._tests: dict[Conn, int] = {}  # with the label of each one's neighbour
         self._ended: deque[Conn] = deque(maxlen=64)  # the far end may send more before it hears our goodbye
         self._own: Neighbour | None = None
         self._doubt_until: float | None = None
@@ -104,6 +110,15 @@ class LinkTable:
         self._out.actions.append(Dial(self._dials, address, quiet=True, once=True))
         return self._dials
 
+    def test(self, label: int, address: str) -> None:
+        """Find out whether anybody still listens at the address of an overdue neighbour."""
+        if label in self.overdue() and label not in self._tests.values():
+            self._tests[self.dial_once(address)] = label
+
+    def _end_test(self, conn: Conn) -> int:
+        self.drop(conn)
+        return self._tests.pop(conn)
+
     def adopt(self, conn: Conn, address: str, now: float) -> None:
         self._connections[conn] = _Connection(address, once=True)
         self.connected(conn, now)
@@ -122,6 +137,11 @@ class LinkTable:
         connection = self._connections.get(conn)
         return connection.label if connection else None
 
+    def address_on(self, conn: Conn) -> str | None:
+        """If we dialled it."""
+        connection = self._connections.get(conn)
+        return connection.address if connection else None
+
     def found(self) -> dict[str, Found]:
         """Who is at each of the addresses that we keep dialling."""
         dialled = (self._connections[conn] for conn in self._dialled.values())
@@ -135,6 +155,10 @@ class LinkTable:
                 found.setdefault(connection.label, {})[conn] = connection.address
         return found
 
+    def answers(self, label: int, now: float) -> bool:
+        """Whether it is a neighbour, and has not been silent for half of the time that ends a link."""
+        return label in self.neighbours and self.neighbours[label].expires - now > self.timeout / 2
+
     def overdue(self) -> set[int]:
         """The neighbours whose connections have closed, and who have a moment left to come back."""
         return self.neighbours.keys() - {connection.label for connection in self._connections.values()}
@@ -143,8 +167,13 @@ class LinkTable:
         if connection := self._connections.get(conn):
             connection.up, connection.label, connection.heard_at = True, None, now
             self._send(conn, self.hello, now)
+        elif conn in self._tests:
+            self._out.send(conn, Bye())  # a connection that ends without a word is counted as a bad frame
+            self._end_test(conn)
 
     def disconnected(self, conn: Conn, now: float) -> None:
+        if conn in self._tests and (tested := self._end_test(conn)) in self.overdue():
+            self.neighbours[tested].gone = True
         connection = self._connections.get(conn)
         if connection is None:
             return
@@ -224,7 +253,8 @@ class LinkTable:
             return
         self._connections[conn] = connection
         connection.label, connection.heard_at, connection.found = hello.label, now, Found.NOBODY
-        self.neighbours.setdefault(hello.label, Neighbour(0.0)).expires = now + self.timeout
+        neighbour = self.neighbours.setdefault(hello.label, Neighbour(0.0))
+        neighbour.expires, neighbour.gone = now + self.timeout, False
         if accepted:
             self._send(conn, self.hello, now)
         if self._own:
@@ -300,11 +330,13 @@ class LinkTable:
                 self._send(conn, self._beat(), now)
             due = min(due, ask_at, connection.sent_at + beat, connection.heard_at + self.timeout)
         for label, neighbour in list(self.neighbours.items()):
-            if now < neighbour.expires:
+            if now < neighbour.expires and not (neighbour.gone and self._hears_anyone()):
                 due = min(due, neighbour.expires)
             elif not self._reaches(label):
                 del self.neighbours[label]
                 self._note_loss()
+        for conn in [conn for conn, label in self._tests.items() if label not in self.neighbours]:
+            self._end_test(conn)
         if self._doubt_until is not None and not self._unconfirmed:
             if now < self._doubt_until:
                 due = min(due, self._doubt_until)
@@ -321,6 +353,8 @@ class LinkTable:
         self._own, self._doubt_until, self.outdated = None, None, False
 
     def close(self) -> None:
+        for conn in list(self._tests):
+            self._end_test(conn)
         for conn in list(self._connections):
             self._end(conn)
 
@@ -349,6 +383,9 @@ class LinkTable:
 
     def _beat(self) -> Beat:
         return Beat(self._own.stamp if self._own else 0)
+
+    def _hears_anyone(self) -> bool:
+        return any(neighbour.state and self._reaches(label) for label, neighbour in self.neighbours.items())
 
     def _reaches(self, label: int) -> bool:
         return any(connection.label == label for connection in self._connections.values())

@@ -86,6 +86,7 @@ class NodeCore:
         self._readings = readings
         if self.agent:
             self.agent.local = self.agent.role.layout.by_signal(readings)
+            self.out.deadline = -inf
 
     def connected(self, conn: Conn, own_address: str, now: float) -> None:
         self._tick_soon()

@@ -51,8 +51,12 @@ def node():
     return node
 
 
-def test_it_steps_each_period_but_logs_its_rest_once_and_then_sends_only_heartbeats(node):
-    assert (node.agent.round, [row.changed for row in node.agent.rows]) == (8, [True, False])
+def rounds(node):
+    return [struct.unpack_from("<q", row.numbers)[0] for row in node.agent.rows]
+
+
+def test_it_logs_its_rest_once_and_then_sends_only_heartbeats(node):
+    assert [row.changed for row in node.agent.rows] == [True, False]
     node.hear(0.0, 1)
     node.run(0.5)
     taken(node.out)
@@ -61,10 +65,42 @@ def test_it_steps_each_period_but_logs_its_rest_once_and_then_sends_only_heartbe
     assert (len(node.agent.rows), {type(message) for message in messages(node.out)}) == (logged, {wire.Beat})
 
 
+def test_at_rest_it_wakes_once_a_second_and_still_counts_the_rounds(node):
+    assert (node.agent.tick(2.0), node.agent.round, node.agent.stepped_at) == (3.0, 16, 2.0)
+
+
+def test_at_rest_it_steps_on_news_at_once_but_never_twice_in_a_round(node):
+    node.run(PERIOD / 2)
+    node.hear(9.0, 1)
+    node.run(0)
+    assert (node.told, rounds(node)) == ([1, 9], [0, 1, 8])
+    node.hear(20.0, 2)
+    node.run(PERIOD / 4)
+    assert node.told == [1, 9]
+    node.run(PERIOD / 4)
+    assert (node.told, rounds(node)) == ([1, 9, 20], [0, 1, 8, 9])
+
+
+def test_its_own_readings_wait_for_the_next_round_so_that_those_set_together_are_taken_together(node):
+    for reading in (50.0, 2.0):
+        node.run(PERIOD / 4)
+        node.agent.local = [reading]
+    node.run(1)
+    assert (node.told, rounds(node)[2]) == ([1, 2], 9)
+
+
+def test_a_rule_that_may_keep_things_to_itself_is_stepped_in_every_round(monkeypatch):
+    monkeypatch.setattr(LAYOUT.parts[0].rule, "pure", False)
+    node = Lone()
+    node.begin()
+    node.run(1)
+    assert node.agent.tick(1.0) == 1 + PERIOD
+
+
 def test_a_row_names_the_state_that_it_used_and_has_a_later_stamp(node):
     node.hear(9.0, far_ahead := 2**40)
     taken(node.out)
-    node.run(PERIOD)
+    node.run(0)
     row = node.agent.rows[-1]
     assert (row.heard, row.stamp, node.told) == (struct.pack("<qq", PEER, far_ahead), far_ahead + 1, [1, 9])
     assert [frame.stamp for frame in messages(node.out, wire.Frame)] == [row.stamp]
@@ -104,6 +140,16 @@ def test_the_newer_node_dials_and_tries_its_spares_in_turn():
     node.hear(0.0, 1)
     node.run(0)
     assert [action for action in taken(node.out) if isinstance(action, HangUp)] == [HangUp(2), HangUp(3)]
+
+
+def test_a_spare_is_dialled_before_a_silent_neighbour_is_given_up():
+    node = Lone()
+    node.agent.instruct(wire.Links(((PEER, "tcp://older:1"),), ((PEER, "tcp://older:1"), (3, "tcp://spare:1"))), 0.0)
+    node.hear(0.0, 1)
+    for seconds, dialled in ((2, "tcp://older:1"), (1, "tcp://spare:1")):
+        node.run(seconds)
+        assert [action.address for action in taken(node.out) if isinstance(action, Dial)] == [dialled]
+    assert node.agent.down == ()
 
 
 def test_it_waits_for_its_planned_readings_and_says_goodbye_when_they_end():

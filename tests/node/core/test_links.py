@@ -113,6 +113,28 @@ def test_a_closed_connection_has_half_a_second_to_come_back(linked, returns):
     assert (PEER in linked.neighbours) == returns
 
 
+@pytest.mark.parametrize("others", [True, False])
+@pytest.mark.parametrize("listening", [True, False])
+def test_the_wait_ends_if_nobody_listens_there_any_more_and_others_are_heard(linked, out, listening, others):
+    if others:
+        linked.receive(b"other", hello(3), 0)
+        linked.receive(b"other", delta.whole(state(1), 1), 0)
+        taken(out)
+    linked.disconnected(CONN, 1.0)
+    linked.test(PEER, "tcp://there:1")
+    (linked.connected if listening else linked.disconnected)(1, 1.0)
+    assert taken(out) == [Dial(1, "tcp://there:1", quiet=True, once=True), *[(1, wire.Bye())] * listening, HangUp(1)]
+    linked.tick(1.0)
+    assert (PEER in linked.neighbours) == (listening or not others)
+
+
+def test_a_test_that_gets_no_answer_ends_with_the_wait(linked, out):
+    linked.disconnected(CONN, 1.0)
+    linked.test(PEER, "tcp://there:1")
+    linked.tick(1.5)
+    assert (taken(out)[-1], linked.neighbours) == (HangUp(1), {})
+
+
 def test_a_goodbye_ends_the_link_at_once_unless_another_connection_reaches_that_node(linked):
     linked.receive(b"second", hello(), 0)
     linked.receive(CONN, wire.Bye(), 0)

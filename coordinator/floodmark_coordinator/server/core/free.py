@@ -284,12 +284,18 @@ class FreeCoordinator(Coordinator):
             self._retire(member, "killed")
 
     def _watch(self, member: Member, now: float) -> None:
-        """A member is lost if its connection closed, it misses three heartbeats, or it ignores a probe."""
+        """A member is lost if its connection closed, it misses three heartbeats, or it ignores a probe.
+
+        It has a moment to connect again, unless a neighbour has lost it too.
+        """
         if not member.life.ticket:
             return
         silent = now - member.heard_at
         unanswered = min(silent, now - self._probed.get(member.life.id, now))
-        if silent > (_RECONNECT if member.conn is None else 3 * HEARTBEAT) or unanswered > self.scenario.timeout / 2:
+        most_silent, most_unanswered = (
+            (_RECONNECT, 0.0) if member.conn is None else (3 * HEARTBEAT, self.scenario.timeout / 2)
+        )
+        if silent > most_silent or unanswered > most_unanswered:
             if self._secret and member.conn is None and silent < 3 * HEARTBEAT:
                 return  # the launcher will say how it died
             self._retire(member, "lost")
