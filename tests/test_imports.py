@@ -16,11 +16,11 @@ def loaded(timings):
     }
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["node", "--help"]])
-def test_help_loads_nothing_heavy(arguments):
+@pytest.mark.parametrize(("arguments", "parser"), [(["--help"], "typer"), (["node", "--help"], "click")])
+def test_help_loads_nothing_heavy(arguments, parser):
     command = [sys.executable, "-X", "importtime", "-m", "floodmark_deploy", *arguments]
     modules = loaded(subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stderr)
-    assert "typer" in modules
+    assert parser in modules
     assert not modules & {*HEAVY, "numpy", "zmq"}
 
 
@@ -30,4 +30,4 @@ def test_a_node_loads_nothing_heavy(start, monkeypatch):
     agree([node], size=1)
     node.stop()
     assert "zmq" in loaded(node.errors)
-    assert not loaded(node.errors) & HEAVY
+    assert not loaded(node.errors) & {*HEAVY, "typer", "_hashlib", "email"}

@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import entry_points
+from importlib.machinery import PathFinder
 from itertools import count
 from pathlib import Path
 from types import ModuleType
@@ -37,12 +37,27 @@ def load_plugins(given: Iterable[Plugin] = ()) -> Plugins:
         elif (whole := os.path.abspath(plugin)) not in files:
             files.append(whole)
             classes += _protocols_in(_run_file(Path(plugin)), os.fspath(plugin))
-    installed, failures = _installed()
+    installed, failures = _installed() if _may_be_installed() else ({}, [])
     return Plugins(installed | _by_name(classes), tuple(failures), tuple(files))
+
+
+def _may_be_installed() -> bool:
+    """False if packages are only in plain folders, and none names our group. That saves loading a library of 2 MiB."""
+    if any(finder is not PathFinder and hasattr(finder, "find_distributions") for finder in sys.meta_path):
+        return True
+    try:
+        places = [place for place in map(Path, sys.path) if place.exists()]
+        packages = (each for place in places for each in place.iterdir() if each.name.lower().endswith("-info"))
+        lists = (package / "entry_points.txt" for package in packages)
+        return any(GROUP.encode() in path.read_bytes() for path in lists if path.exists())
+    except (OSError, TypeError):  # as for a zip file
+        return True
 
 
 def _installed() -> tuple[dict[str, type[Protocol]], list[str]]:
     """A broken package matters only to a track that names no known protocol, so it is reported then."""
+    from importlib.metadata import entry_points
+
     found: dict[str, type[Protocol]] = {}
     failures, clashing = [], set()
     for entry in entry_points(group=GROUP):
