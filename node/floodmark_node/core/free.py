@@ -82,6 +82,7 @@ class FreeAgent(Agent):
         self._last: tuple[bytes, int] = (b"", 0)  # the readings and the era of the last row
         self._shown: set[tuple[int, int]] = set()
         self._assigned = Links((), ())
+        self._addresses: dict[int | None, str] = {}  # of the neighbours that are or were assigned
         self._spares = 0
         self._spare_at = inf
         self._wake_at = inf
@@ -112,6 +113,9 @@ class FreeAgent(Agent):
     def _assign(self, links: Links) -> None:
         if links.spares[: self._spares + 1] != self._assigned.spares[: self._spares + 1]:
             self._spares, self._spare_at = 0, inf
+        # The coordinator can notice a death first, and take the link away before we have seen it close.
+        kept = {label: address for label, address in self._addresses.items() if label in self.links.neighbours}
+        self._addresses = kept | dict(links.peers)
         self._assigned, self._knows_links = links, True
         self._redial()
 
@@ -163,10 +167,9 @@ class FreeAgent(Agent):
 
     def _address_on(self, conn: Conn) -> str | None:
         """Where the neighbour on this connection listens. A `--peer` that has dialled in does not say."""
-        label = self.links.label_on(conn)
         if self.standalone and conn in self.standalone.membership.links:
             return self.standalone.membership.links[conn].address
-        return next((address for peer, address in self._assigned.peers if peer == label), self.links.address_on(conn))
+        return self._addresses.get(self.links.label_on(conn)) or self.links.address_on(conn)
 
     def close(self) -> None:
         super().close()

@@ -168,7 +168,8 @@ class Transport:
                     dialer.failures = 0
         if not ended:
             return
-        over = dialer.dial.once and not 0 < dialer.rejections < _REJECTIONS_TO_WARN
+        # A failed handshake gets a second attempt, whose end is final whatever it is.
+        over = dialer.dial.once and bool(dialer.failures or not dialer.rejections)
         if dialer.up or over:
             handler.disconnected(conn, now)
         dialer.fail(now)
