@@ -59,7 +59,8 @@ class Neighbour:
     stamp: int = 0
     era: int = 0
     state: State = ()
-    gone: bool = False  # it is overdue, and its test has failed
+    closed: Conn | None = None  # the connection whose end made it overdue
+    gone: bool = False  # it is overdue, and its test has failed or its goodbye has come
 
 
 @dataclass
@@ -183,7 +184,8 @@ class LinkTable:
             del self._connections[conn]
         if label is not None and label in self.neighbours and not self._reaches(label):
             self._note_loss()
-            self.neighbours[label].expires = min(self.neighbours[label].expires, now + _GRACE)
+            neighbour = self.neighbours[label]
+            neighbour.expires, neighbour.closed = min(neighbour.expires, now + _GRACE), conn
 
     def receive(self, conn: Conn, message: Message, now: float) -> None:
         connection = self._connections.get(conn)
@@ -197,6 +199,9 @@ class LinkTable:
         elif isinstance(message, Bye):
             if connection and connection.label is not None:
                 self._forget(conn)
+            elif isinstance(conn, bytes):  # a send can find a connection closed before its last message is read
+                for neighbour in self.neighbours.values():
+                    neighbour.gone |= neighbour.closed == conn
         elif not isinstance(message, Frame | Beat | Ask):
             raise BadFrame("it has no place between nodes")
         elif connection is not None and connection.label is not None:
@@ -254,7 +259,7 @@ class LinkTable:
         self._connections[conn] = connection
         connection.label, connection.heard_at, connection.found = hello.label, now, Found.NOBODY
         neighbour = self.neighbours.setdefault(hello.label, Neighbour(0.0))
-        neighbour.expires, neighbour.gone = now + self.timeout, False
+        neighbour.expires, neighbour.closed, neighbour.gone = now + self.timeout, None, False
         if accepted:
             self._send(conn, self.hello, now)
         if self._own:

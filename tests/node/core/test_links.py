@@ -128,6 +128,15 @@ def test_the_wait_ends_if_nobody_listens_there_any_more_and_others_are_heard(lin
     assert (PEER in linked.neighbours) == (listening or not others)
 
 
+def test_a_goodbye_that_is_read_after_its_connection_has_closed_ends_the_wait(linked):
+    linked.receive(b"other", hello(3), 0)
+    linked.receive(b"other", delta.whole(state(1), 1), 0)
+    linked.disconnected(CONN, 1.0)
+    linked.receive(CONN, wire.Bye(), 1.0)
+    linked.tick(1.0)
+    assert list(linked.neighbours) == [3]
+
+
 def test_a_test_that_gets_no_answer_ends_with_the_wait(linked, out):
     linked.disconnected(CONN, 1.0)
     linked.test(PEER, "tcp://there:1")
