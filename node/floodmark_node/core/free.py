@@ -1,4 +1,4 @@
-"""The agent on the free clock: it steps each period on the latest state of each live link, and waits for nobody.
+"""The agent on the free clock: it steps once a round on the latest state of each live link, and waits for nobody.
 
 Nodes step at their own times, so a replay cannot go by rounds. Instead each step gets a *stamp*, a logical time above
 that of every state that it used, and its log row names those states by their stamps. Taking the rows in order of stamp
@@ -8,7 +8,7 @@ A step that changes the state is sent to the neighbours. One that does not is lo
 that the node sends only heartbeats and takes no step until a reading, a link or a neighbour's state changes. It has
 then not used the present round, so it can step on a neighbour's news at once. No round ever has two steps.
 
-`LinkTable` keeps the links and what was last heard on each, and `RoundClock` says when a step is due. The
+`LinkTable` keeps the links and what was last heard on each, and `RoundClock` counts the rounds. The
 coordinator says which links to make, or else `Standalone` does.
 """
 
@@ -82,7 +82,6 @@ class FreeAgent(Agent):
         self._last: tuple[bytes, int] = (b"", 0)  # the readings and the era of the last row
         self._shown: set[tuple[int, int]] = set()
         self._assigned = Links((), ())
-        self._addresses: dict[int | None, str] = {}  # of the neighbours that are or were assigned
         self._spares = 0
         self._spare_at = inf
         self._wake_at = inf
@@ -113,9 +112,7 @@ class FreeAgent(Agent):
     def _assign(self, links: Links) -> None:
         if links.spares[: self._spares + 1] != self._assigned.spares[: self._spares + 1]:
             self._spares, self._spare_at = 0, inf
-        # The coordinator can notice a death first, and take the link away before we have seen it close.
-        kept = {label: address for label, address in self._addresses.items() if label in self.links.neighbours}
-        self._addresses = kept | dict(links.peers)
+        self.links.learn_addresses(links.peers)
         self._assigned, self._knows_links = links, True
         self._redial()
 
@@ -158,18 +155,9 @@ class FreeAgent(Agent):
 
     def disconnected(self, conn: Conn, now: float) -> None:
         self._notice_time(now)
-        label, address = self.links.label_on(conn), self._address_on(conn)
         self.links.disconnected(conn, now)
-        if label is not None and address:
-            self.links.test(label, address)
         if self.standalone:
             self.standalone.membership.disconnected(conn, now)
-
-    def _address_on(self, conn: Conn) -> str | None:
-        """Where the neighbour on this connection listens. A `--peer` that has dialled in does not say."""
-        if self.standalone and conn in self.standalone.membership.links:
-            return self.standalone.membership.links[conn].address
-        return self._addresses.get(self.links.label_on(conn)) or self.links.address_on(conn)
 
     def close(self) -> None:
         super().close()

@@ -12,7 +12,7 @@ is *outdated*, and it must start afresh. A radio can take seconds to come back, 
 """
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import inf
 
@@ -22,7 +22,7 @@ from floodmark_node.core.output import Conn, Dial, HangUp, Output, Send
 from floodmark_node.errors import BadFrame
 from floodmark_node.tracks.estimator import State
 from floodmark_node.tracks.layout import objection
-from floodmark_node.wire import Ask, Beat, Bye, Frame, Hello, Message, Refuse, delta, encode
+from floodmark_node.wire import Ask, Beat, Bye, Frame, Hello, Message, Peer, Refuse, delta, encode
 
 DEFAULT_TIMEOUT = 3.5
 # As shares of the timeout. Beats every 1.25 s keep a node of degree 4 near 300 bytes a second. Once a beat is late
@@ -87,6 +87,7 @@ class LinkTable:
         self._connections: dict[Conn, _Connection] = {}
         self._dialled: dict[tuple[int | None, str], int] = {}
         self._dials = 0
+        self._addresses: dict[int, str] = {}
         self._tests: dict[Conn, int] = {}  # with the label of each one's neighbour
         self._ended: deque[Conn] = deque(maxlen=64)  # the far end may send more before it hears our goodbye
         self._own: Neighbour | None = None
@@ -111,10 +112,16 @@ class LinkTable:
         self._out.actions.append(Dial(self._dials, address, quiet=True, once=True))
         return self._dials
 
-    def test(self, label: int, address: str) -> None:
-        """Find out whether anybody still listens at the address of an overdue neighbour."""
-        if label in self.overdue() and label not in self._tests.values():
+    def learn_addresses(self, peers: Iterable[Peer]) -> None:
+        """For tests. A neighbour's is kept, since the coordinator may take a link away before we see it close."""
+        kept = {label: address for label, address in self._addresses.items() if label in self.neighbours}
+        self._addresses = kept | dict(peers)
+
+    def test(self, label: int, address: str) -> bool:
+        """If the neighbour is overdue, find out whether anybody still listens there. Returns whether it dials."""
+        if wanted := label in self.overdue() and label not in self._tests.values():
             self._tests[self.dial_once(address)] = label
+        return wanted
 
     def _end_test(self, conn: Conn) -> int:
         self.drop(conn)
@@ -137,11 +144,6 @@ class LinkTable:
     def label_on(self, conn: Conn) -> int | None:
         connection = self._connections.get(conn)
         return connection.label if connection else None
-
-    def address_on(self, conn: Conn) -> str | None:
-        """If we dialled it."""
-        connection = self._connections.get(conn)
-        return connection.address if connection else None
 
     def found(self) -> dict[str, Found]:
         """Who is at each of the addresses that we keep dialling."""
@@ -186,6 +188,8 @@ class LinkTable:
             self._note_loss()
             neighbour = self.neighbours[label]
             neighbour.expires, neighbour.closed = min(neighbour.expires, now + _GRACE), conn
+            if not connection.once and (address := connection.address or self._addresses.get(label)):
+                self.test(label, address)
 
     def receive(self, conn: Conn, message: Message, now: float) -> None:
         connection = self._connections.get(conn)

@@ -82,8 +82,11 @@ class Membership:
     def disconnected(self, conn: Conn, now: float) -> None:
         if conn in self.search.attempts:
             self._hang_up(conn, Found.NOBODY, now)
-        elif conn in self.links:
+        elif link := self.links.get(conn):
             self._end(conn, now, lost=True)
+            may_dial = self.spares.allowed(link.address) and self.spares.may_dial(now)
+            if may_dial and self._table.test(link.label, link.address):
+                self.spares.count_dial(now)
 
     def receive(self, conn: Conn, message: Message, now: float) -> bool:
         """Returns whether the message was for it, and not for the link table."""

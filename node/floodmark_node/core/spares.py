@@ -71,8 +71,11 @@ class Spares:
     def may_dial(self, now: float) -> bool:
         return self._spent_until <= now + (BURST - 1) / DIALS_A_SECOND
 
-    def dialled(self, address: str, seeds: Collection[str], now: float) -> None:
+    def count_dial(self, now: float) -> None:
         self._spent_until = max(self._spent_until, now) + 1 / DIALS_A_SECOND
+
+    def dialled(self, address: str, seeds: Collection[str], now: float) -> None:
+        self.count_dial(now)
         known = {address, *self.live, *self.lost, *seeds}
         self._tried = {each: tried for each, tried in self._tried.items() if each in known}
         self._tried[address] = (now, self._tried.get(address, (now, 0))[1] + 1)

@@ -120,8 +120,9 @@ def test_the_wait_ends_if_nobody_listens_there_any_more_and_others_are_heard(lin
         linked.receive(b"other", hello(3), 0)
         linked.receive(b"other", delta.whole(state(1), 1), 0)
         taken(out)
+    linked.learn_addresses([(PEER, "tcp://there:1")])
+    linked.learn_addresses([])
     linked.disconnected(CONN, 1.0)
-    linked.test(PEER, "tcp://there:1")
     (linked.connected if listening else linked.disconnected)(1, 1.0)
     assert taken(out) == [Dial(1, "tcp://there:1", quiet=True, once=True), *[(1, wire.Bye())] * listening, HangUp(1)]
     linked.tick(1.0)

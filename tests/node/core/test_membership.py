@@ -203,6 +203,17 @@ def test_a_keyless_node_on_loopback_dials_no_learnt_address_beyond_it(loopback_o
     assert set(node.dials(10)) == (near if loopback_only else near | far | {"tcp://192.0.2.2:7"})
 
 
+@pytest.mark.parametrize(("loopback_only", "most"), [(True, 0), (False, spares.BURST)])
+def test_links_that_close_are_tested_within_the_same_limits_as_any_dial(loopback_only, most):
+    node = ByHand(loopback_only=loopback_only)
+    for label in range(10, 100):
+        hello, conn = node.hello._replace(label=label), bytes([label])
+        node.tell(wire.Join(hello, f"tcp://192.0.2.1:{label}", 9, True), conn)
+        node.tell(hello, conn)
+        node.node.disconnected(conn, 0.0)
+    assert sum(isinstance(action, Dial) for action in taken(node.node.out)) == most
+
+
 def test_a_flood_of_addresses_is_dialled_at_a_limited_rate_and_not_kept():
     node, ports = ByHand(), iter(range(10, 60_000))
 
