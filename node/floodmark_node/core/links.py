@@ -113,7 +113,7 @@ class LinkTable:
         return self._dials
 
     def learn_addresses(self, peers: Iterable[Peer]) -> None:
-        """For tests. A neighbour's is kept, since the coordinator may take a link away before we see it close."""
+        """Where peers listen. A neighbour's is kept: the coordinator may take a link away before we see it close."""
         kept = {label: address for label, address in self._addresses.items() if label in self.neighbours}
         self._addresses = kept | dict(peers)
 
@@ -338,10 +338,12 @@ class LinkTable:
             if now >= connection.sent_at + beat:
                 self._send(conn, self._beat(), now)
             due = min(due, ask_at, connection.sent_at + beat, connection.heard_at + self.timeout)
+        reached = {connection.label for connection in self._connections.values()}
+        hears_anyone = any(neighbour.state and label in reached for label, neighbour in self.neighbours.items())
         for label, neighbour in list(self.neighbours.items()):
-            if now < neighbour.expires and not (neighbour.gone and self._hears_anyone()):
+            if now < neighbour.expires and not (neighbour.gone and hears_anyone):
                 due = min(due, neighbour.expires)
-            elif not self._reaches(label):
+            elif label not in reached:
                 del self.neighbours[label]
                 self._note_loss()
         for conn in [conn for conn, label in self._tests.items() if label not in self.neighbours]:
@@ -392,9 +394,6 @@ class LinkTable:
 
     def _beat(self) -> Beat:
         return Beat(self._own.stamp if self._own else 0)
-
-    def _hears_anyone(self) -> bool:
-        return any(neighbour.state and self._reaches(label) for label, neighbour in self.neighbours.items())
 
     def _reaches(self, label: int) -> bool:
         return any(connection.label == label for connection in self._connections.values())
