@@ -2,13 +2,17 @@
 
 A link is one connection, used both ways, or two if each end dialled the other. The end that dialled says Hello.
 
+A connection that closes may only have been reset, so its neighbour is *overdue* for a moment. Meanwhile we dial that
+neighbour's address once, as a *test*. If nobody is there, the process has gone, and there is nothing to wait for.
+A node that hears nobody else still waits, since it would count only itself just before its new links come up.
+
 A node that was frozen or asleep may hold states that the fleet has long forgotten, so it wakes in *doubt*, and makes
 no new link. If every old link still works, nobody gave it up, and the doubt passes. If one ends first, what it holds
 is *outdated*, and it must start afresh. A radio can take seconds to come back, so silence alone settles nothing.
 """
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import inf
 
@@ -18,7 +22,7 @@ from floodmark_node.core.output import Conn, Dial, HangUp, Output, Send
 from floodmark_node.errors import BadFrame
 from floodmark_node.tracks.estimator import State
 from floodmark_node.tracks.layout import objection
-from floodmark_node.wire import Ask, Beat, Bye, Frame, Hello, Message, Refuse, delta, encode
+from floodmark_node.wire import Ask, Beat, Bye, Frame, Hello, Message, Peer, Refuse, delta, encode
 
 DEFAULT_TIMEOUT = 3.5
 # As shares of the timeout. Beats every 1.25 s keep a node of degree 4 near 300 bytes a second. Once a beat is late
@@ -55,6 +59,8 @@ class Neighbour:
     stamp: int = 0
     era: int = 0
     state: State = ()
+    closed: Conn | None = None  # the connection whose end made it overdue
+    gone: bool = False  # it is overdue, and its test has failed or its goodbye has come
 
 
 @dataclass
@@ -81,6 +87,8 @@ class LinkTable:
         self._connections: dict[Conn, _Connection] = {}
         self._dialled: dict[tuple[int | None, str], int] = {}
         self._dials = 0
+        self._addresses: dict[int, str] = {}
+        self._tests: dict[Conn, int] = {}  # with the label of each one's neighbour
         self._ended: deque[Conn] = deque(maxlen=64)  # the far end may send more before it hears our goodbye
         self._own: Neighbour | None = None
         self._doubt_until: float | None = None
@@ -103,6 +111,21 @@ class LinkTable:
         self._dials += 1
         self._out.actions.append(Dial(self._dials, address, quiet=True, once=True))
         return self._dials
+
+    def learn_addresses(self, peers: Iterable[Peer]) -> None:
+        """Where peers listen. A neighbour's is kept: the coordinator may take a link away before we see it close."""
+        kept = {label: address for label, address in self._addresses.items() if label in self.neighbours}
+        self._addresses = kept | dict(peers)
+
+    def test(self, label: int, address: str) -> bool:
+        """If the neighbour is overdue, find out whether anybody still listens there. Returns whether it dials."""
+        if wanted := label in self.overdue() and label not in self._tests.values():
+            self._tests[self.dial_once(address)] = label
+        return wanted
+
+    def _end_test(self, conn: Conn) -> int:
+        self.drop(conn)
+        return self._tests.pop(conn)
 
     def adopt(self, conn: Conn, address: str, now: float) -> None:
         self._connections[conn] = _Connection(address, once=True)
@@ -135,6 +158,10 @@ class LinkTable:
                 found.setdefault(connection.label, {})[conn] = connection.address
         return found
 
+    def answers(self, label: int, now: float) -> bool:
+        """Whether it is a neighbour, and has not been silent for half of the time that ends a link."""
+        return label in self.neighbours and self.neighbours[label].expires - now > self.timeout / 2
+
     def overdue(self) -> set[int]:
         """The neighbours whose connections have closed, and who have a moment left to come back."""
         return self.neighbours.keys() - {connection.label for connection in self._connections.values()}
@@ -143,8 +170,13 @@ class LinkTable:
         if connection := self._connections.get(conn):
             connection.up, connection.label, connection.heard_at = True, None, now
             self._send(conn, self.hello, now)
+        elif conn in self._tests:
+            self._out.send(conn, Bye())  # a connection that ends without a word is counted as a bad frame
+            self._end_test(conn)
 
     def disconnected(self, conn: Conn, now: float) -> None:
+        if conn in self._tests and (tested := self._end_test(conn)) in self.overdue():
+            self.neighbours[tested].gone = True
         connection = self._connections.get(conn)
         if connection is None:
             return
@@ -154,7 +186,10 @@ class LinkTable:
             del self._connections[conn]
         if label is not None and label in self.neighbours and not self._reaches(label):
             self._note_loss()
-            self.neighbours[label].expires = min(self.neighbours[label].expires, now + _GRACE)
+            neighbour = self.neighbours[label]
+            neighbour.expires, neighbour.closed = min(neighbour.expires, now + _GRACE), conn
+            if not connection.once and (address := connection.address or self._addresses.get(label)):
+                self.test(label, address)
 
     def receive(self, conn: Conn, message: Message, now: float) -> None:
         connection = self._connections.get(conn)
@@ -168,6 +203,9 @@ class LinkTable:
         elif isinstance(message, Bye):
             if connection and connection.label is not None:
                 self._forget(conn)
+            elif isinstance(conn, bytes):  # a send can find a connection closed before its last message is read
+                for neighbour in self.neighbours.values():
+                    neighbour.gone |= neighbour.closed == conn
         elif not isinstance(message, Frame | Beat | Ask):
             raise BadFrame("it has no place between nodes")
         elif connection is not None and connection.label is not None:
@@ -224,7 +262,8 @@ class LinkTable:
             return
         self._connections[conn] = connection
         connection.label, connection.heard_at, connection.found = hello.label, now, Found.NOBODY
-        self.neighbours.setdefault(hello.label, Neighbour(0.0)).expires = now + self.timeout
+        neighbour = self.neighbours.setdefault(hello.label, Neighbour(0.0))
+        neighbour.expires, neighbour.closed, neighbour.gone = now + self.timeout, None, False
         if accepted:
             self._send(conn, self.hello, now)
         if self._own:
@@ -299,12 +338,16 @@ class LinkTable:
             if now >= connection.sent_at + beat:
                 self._send(conn, self._beat(), now)
             due = min(due, ask_at, connection.sent_at + beat, connection.heard_at + self.timeout)
+        reached = {connection.label for connection in self._connections.values()}
+        hears_anyone = any(neighbour.state and label in reached for label, neighbour in self.neighbours.items())
         for label, neighbour in list(self.neighbours.items()):
-            if now < neighbour.expires:
+            if now < neighbour.expires and not (neighbour.gone and hears_anyone):
                 due = min(due, neighbour.expires)
-            elif not self._reaches(label):
+            elif label not in reached:
                 del self.neighbours[label]
                 self._note_loss()
+        for conn in [conn for conn, label in self._tests.items() if label not in self.neighbours]:
+            self._end_test(conn)
         if self._doubt_until is not None and not self._unconfirmed:
             if now < self._doubt_until:
                 due = min(due, self._doubt_until)
@@ -321,6 +364,8 @@ class LinkTable:
         self._own, self._doubt_until, self.outdated = None, None, False
 
     def close(self) -> None:
+        for conn in list(self._tests):
+            self._end_test(conn)
         for conn in list(self._connections):
             self._end(conn)
 
