@@ -15,6 +15,7 @@ PARTS = (
     "growth",
     "overheads",
     "membership",
+    "idle",
     "joining",
     "device",
     "soak",
