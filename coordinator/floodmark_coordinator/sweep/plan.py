@@ -18,7 +18,7 @@ from floodmark_coordinator.sweep.fingerprint import fingerprint
 from floodmark_coordinator.sweep.grid import Cell, Grid, written
 from floodmark_coordinator.sweep.packing import pack, users_modules
 from floodmark_coordinator.sweep.store import Description
-from floodmark_coordinator.sweep.task import DataFile, Setup, version
+from floodmark_coordinator.sweep.task import DataFile, Setup
 from floodmark_node.errors import InputError
 from floodmark_node.protocol import Protocol
 from floodmark_node.track import Track
@@ -95,7 +95,7 @@ class SweepPlan:
 
     def describe(self) -> Description:
         unseeded = {key: value for key, value in self._source.document.items() if key != "seed"}
-        inputs = {"floodmark's version": version(), "the scenario": fingerprint(unseeded)}
+        inputs = {"the scenario": fingerprint(unseeded)}
         for (key, cells), values in zip(self.grid.values.items(), self._values, strict=True):
             inputs |= {f"{key} = {written(c)}": fingerprint(v) for c, v in zip(cells, values, strict=True)}
         digests = {shown: fingerprint(file.content) for shown, file in self._files.items()}

@@ -99,7 +99,7 @@ def _simulate_and_check(setup: Setup, seed: int, scratch: Path) -> dict[str, Any
 
     simulate(scenario, Writer(scratch, describe_run(scenario, simulated=True, local=True)), in_time)
     with open_run(scratch, plugins) as log:
-        return rows.finished(check(log), scenario.tracks)
+        return rows.finished(check(log, progress=in_time), scenario.tracks)
 
 
 def _scenario(setup: Setup, seed: int, plugins: Plugins, scratch: Path) -> Scenario:
