@@ -5,9 +5,23 @@ from statistics import median
 
 from benchmarks.measuring import COMMAND, cost, heading, moving_inputs, row, scratch
 
-_TURNS, _SEEDS, _NODES, _ROUNDS = 5, 100, 12, 100
+_TURNS, _NODES, _ROUNDS = 3, 12, 100
+# Starting and the report take the same time on any number of cores, so a short sweep gains less.
+_SEEDS = (100, 400)
 _VARY = "signal.input.high=1,2,3"
-_RUNS = _SEEDS * len(_VARY.split(","))
+
+
+def _turn(cores: list[int], seeds: int) -> tuple[float, float, float]:
+    """Seconds for the sweep on one core and on two, and for one `simulate`. Each is the whole command."""
+    with scratch() as folder:
+        scenario = moving_inputs(folder, _NODES, _ROUNDS)
+
+        def seconds(count: int, *arguments: object) -> float:
+            return cost(["taskset", "-c", ",".join(map(str, cores[:count])), *COMMAND, *arguments]).seconds
+
+        sweep = ("sweep", scenario, "--vary", _VARY, "--seeds", seeds, "--out")
+        one, two = (seconds(count, *sweep, folder / f"on-{count}") for count in (1, 2))
+        return one, two, seconds(1, "simulate", scenario, "--out", folder / "alone")
 
 
 def main() -> None:
@@ -15,24 +29,10 @@ def main() -> None:
     if len(cores) < 2:
         print("It needs two cores.")
         return
-    turns = []
-    for _ in range(_TURNS):
-        with scratch() as folder:
-            scenario = moving_inputs(folder, _NODES, _ROUNDS)
-
-            def seconds(count: int, *arguments: object) -> float:
-                """Of the whole command, with its start and its report, held to so many cores."""
-                return cost(["taskset", "-c", ",".join(map(str, cores[:count])), *COMMAND, *arguments]).seconds
-
-            sweep = ("sweep", scenario, "--vary", _VARY, "--seeds", _SEEDS, "--out")
-            one, two = (seconds(count, *sweep, folder / f"on-{count}") for count in (1, 2))
-            turns.append((one, two, seconds(1, "simulate", scenario, "--out", folder / "alone")))
-
-    def spread(values: list[float]) -> str:
-        return f"{median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
-
-    one, two, alone = (median(column) for column in zip(*turns, strict=True))
-    heading(f"{_RUNS} runs of {_NODES} nodes, seconds on one core", "on two", "times as fast (range); target 1.7")
-    row(one, two, spread([one / two for one, two, _ in turns]))
-    heading("a run in the sweep on one core, ms", "`simulate`, ms", "share (range); target 0.2")
-    row(1000 * one / _RUNS, 1000 * alone, spread([one / _RUNS / alone for one, _, alone in turns]))
+    heading("runs", "seconds on one core", "on two", "times as fast (range)", "ms a run", "`simulate`, ms", "share")
+    for seeds in _SEEDS:
+        runs, turns = seeds * len(_VARY.split(",")), [_turn(cores, seeds) for _ in range(_TURNS)]
+        one, two, alone = map(median, zip(*turns, strict=True))
+        gains = [one / two for one, two, _ in turns]
+        gain = f"{median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})"
+        row(runs, one, two, gain, 1000 * one / runs, 1000 * alone, one / runs / alone)
