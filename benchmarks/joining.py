@@ -14,7 +14,7 @@ from benchmarks.fleet import Fleet
 from benchmarks.measuring import heading, row, seconds_until
 
 _PROCESSES, _REPEATS = 24, 5
-_NODES, _SEEDS = 1000, int(os.environ.get("FLOODMARK_SEEDS", 24))
+_NODES, _SEEDS = 1000, int(os.environ.get("FLOODMARK_SEEDS", 8))
 _REPLACED_A_SECOND, _CHURN_SECONDS, _LIMIT = 20, 50, 120
 
 
