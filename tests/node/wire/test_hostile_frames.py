@@ -4,11 +4,13 @@ A healthy fleet is recorded on the fake network. Each program's side of it is th
 frames damaged, repeated or added. FLOODMARK_FUZZ_SEEDS sets how many times, for a longer search.
 """
 
+import gc
 import os
 import random
 import struct
 import tracemalloc
 import zlib
+from dataclasses import replace
 from math import inf, nan
 from typing import Any, NamedTuple, get_args
 
@@ -170,6 +172,7 @@ def record_fleet(clock, folders):
     text += table("[topology]", generator="ring", nodes=3) + table("[[signal]]", generator="walk")
     scenario = parse_scenario(text + "".join(table("[[track]]", **track) for track in tracks))
     network, header = FakeNetwork(random.Random(1)), describe_run(scenario, simulated=True, local=False)
+    header = replace(header, fleet="ab" * 16, started=1e9)  # both are in the frames, and would differ each time
 
     def coordinator():
         log = Writer(folders.mktemp("run"), header)
@@ -397,7 +400,8 @@ def test_a_flood_fills_neither_the_log_nor_the_memory(node):
     tracemalloc.start()
     try:
         flood(3000)
-        assert tracemalloc.get_traced_memory()[0] < 100_000
+        gc.collect()  # it also frees the thousands of spent tuples that Python keeps for reuse, which count as held
+        assert tracemalloc.get_traced_memory()[0] < 20_000  # less than a pointer for each frame
     finally:
         tracemalloc.stop()
     assert 0 < len(member.out.warnings) <= 100
