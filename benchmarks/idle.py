@@ -39,7 +39,9 @@ def _imports_mib() -> float:
         return _resident_mib(process.pid)
 
 
-def _trial(coordinated: bool, keyed: bool) -> tuple[list[float], list[float]]:
+def _trial(
+    coordinated: bool = False, keyed: bool = False, served: bool = False, from_file: bool = False
+) -> tuple[list[float], list[float]]:
     """Each node's wake-ups a second, and its MiB."""
     with scratch() as folder, Fleet() as fleet:
         floodmark("keygen", folder)
@@ -48,7 +50,9 @@ def _trial(coordinated: bool, keyed: bool) -> tuple[list[float], list[float]]:
         way = ["--join", places[0]]
         if coordinated:
             way = ["--coordinator", fleet.coordinator("--out", folder / "run", *coordinator_key)[1]]
-        nodes = [fleet.member("--listen", at, *way, *node_key, "--signal", n) for n, at in enumerate(places)]
+        (folder / "reading").write_text("1\n")
+        options = [*way, *node_key, "--signal", f"file:{folder / 'reading'}" if from_file else 1]
+        nodes = [fleet.member("--listen", at, *options, *["--metrics", "127.0.0.1:0"] * served) for at in places]
         seconds_until(lambda: all(estimates.get("size") == _NODES for _, estimates in nodes), "the fleet to form")
         time.sleep(_CALM)
         before = {process.pid: _wake_ups(process.pid) for process, _ in nodes}
@@ -60,8 +64,14 @@ def main() -> None:
     imports = _imports_mib()
     print(f"\n`import msgpack, numpy, zmq` holds {imports:.1f} MiB.")
     heading("an idle node", "wake-ups a second (range)", "resident MiB", "times the imports")
-    cases = {"`--join`": (False, False), "with a coordinator": (True, False), "the same, with keys": (True, True)}
+    cases: dict[str, dict[str, bool]] = {
+        "`--join`": {},
+        "`--join` and `--metrics`": {"served": True},
+        "`--join` and a `file:` signal": {"from_file": True},
+        "with a coordinator": {"coordinated": True},
+        "the same, with keys": {"coordinated": True, "keyed": True},
+    }
     for name, case in cases.items():
-        wake_ups, memory = _trial(*case)
+        wake_ups, memory = _trial(**case)
         spread = f"{median(wake_ups):.1f} ({min(wake_ups):.1f} to {max(wake_ups):.1f})"
         row(name, spread, median(memory), median(memory) / imports)

@@ -1,6 +1,7 @@
 """A small read-only HTTP server, on threads of its own, that no client can hold on to."""
 
 import errno
+import selectors
 import socket
 import threading
 import time
@@ -20,6 +21,8 @@ from floodmark_node.wire import addresses
 MOST_CONNECTIONS = 32
 # For a whole exchange, not for each byte. It is also how long Prometheus waits by default.
 PATIENCE = 10.0
+# Unlike the default one, it needs no descriptor, and there may be none left.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -67,6 +70,7 @@ class WebServer(ThreadingTCPServer):
 
     allow_reuse_address = daemon_threads = True
     request_queue_size = 128
+    timeout = 0  # `handle_request` never waits
 
     def __init__(self, address: str, option: str, routes: Routes, *, beyond_loopback: bool) -> None:
         self.routes = routes
@@ -81,12 +85,22 @@ class WebServer(ThreadingTCPServer):
         self.address_family = socket.AF_INET6 if ":" in place.host else socket.AF_INET
         try:
             super().__init__(place, _Handler)
+            self._closing, closed = socket.socketpair()
         except OSError as error:
             raise InputError(
                 f"{option}: cannot listen on {address}: {error.strerror}. Choose another address or port."
             ) from None
         self.url = str(place._replace(port=self.server_address[1])).replace("tcp", "http", 1)
-        threading.Thread(target=self.serve_forever, args=[0.2], name="http", daemon=True).start()
+        self._thread = threading.Thread(target=self._serve, args=[closed], name="http", daemon=True)
+        self._thread.start()
+
+    def _serve(self, closed: socket.socket) -> None:
+        """`serve_forever` would wake several times a second, only to see whether it should stop."""
+        with closed, _Selector() as selector:
+            selector.register(self, selectors.EVENT_READ)
+            selector.register(closed, selectors.EVENT_READ)
+            while all(key.fileobj is self for key, _ in selector.select(self._send_away_late())):
+                self.handle_request()
 
     def server_bind(self) -> None:
         if self._both_families:
@@ -114,10 +128,13 @@ class WebServer(ThreadingTCPServer):
             if len(self._clients) > others:
                 self._send_away(next(iter(self._clients)))
 
-    def service_actions(self) -> None:
+    def _send_away_late(self) -> float | None:
+        """Returns the seconds until the next client is late, if there is one."""
         with self._lock:
-            for client in [client for client, deadline in self._clients.items() if deadline < time.monotonic()]:
+            now = time.monotonic()
+            for client in [client for client, deadline in self._clients.items() if deadline <= now]:
                 self._send_away(client)
+            return min((deadline - now for deadline in self._clients.values()), default=None)
 
     def shutdown_request(self, request: Any) -> None:
         with self._lock:
@@ -131,7 +148,9 @@ class WebServer(ThreadingTCPServer):
             client.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
-        self.shutdown()
+        self._closing.shutdown(socket.SHUT_RDWR)
+        self._thread.join()
+        self._closing.close()
         self.server_close()
 
 

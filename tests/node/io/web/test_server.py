@@ -53,6 +53,21 @@ def test_a_client_that_takes_too_long_is_sent_away(server, monkeypatch):
         assert client.recv(1) == b""
 
 
+def test_it_sleeps_until_a_client_comes_or_is_late(monkeypatch):
+    waits = []
+
+    class Noting(web._Selector):
+        def select(self, timeout=None):
+            waits.append(timeout)
+            return super().select(timeout)
+
+    monkeypatch.setattr(web, "_Selector", Noting)
+    monkeypatch.setattr(web, "PATIENCE", 0.05)
+    with closing(WebServer("127.0.0.1:0", "--http", {}, beyond_loopback=False)) as server, connect(server) as client:
+        assert client.recv(1) == b""
+    assert waits[0] is waits[-1] is None and len(waits) <= 3
+
+
 def test_an_address_that_will_not_do_is_explained(server):
     for address, message in [
         ("eighty", "not an address"),
