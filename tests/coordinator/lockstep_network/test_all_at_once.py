@@ -101,6 +101,35 @@ def test_both_forms_give_the_same_bytes_while_nodes_and_links_come_and_go(seed, 
     assert all(compare(schedule_of(rng), tracks_of(rng), rng, deaf, seeds))
 
 
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_carrying_on_over_many_rounds_gives_the_same_bytes_as_stepping_through_them(seed):
+    rng = random.Random(seed)
+    size = rng.choice([2, 6, 14])
+    graph = rng.choice([nx.path_graph(size), nx.lollipop_graph(size, size), nx.gnp_random_graph(size, 0.3, seed)])
+    tables = [{"name": "fixed", "quantity": "max", "max_diameter": rng.choice([0, 2, 9])}]
+    tracks = (*tracks_of(rng), *parse_tracks(tables, ["u"]))
+    nodes = np.arange(len(graph))
+    lives = [Life(node, str(node), rng.getrandbits(60), 0) for node in graph]
+    heard_links = HeardLinks.of_edges(nodes, np.array(graph.edges, dtype=np.int64).reshape(-1, 2))
+    stepped, carried = (LockstepNetwork(tracks, ("u",), lives.__getitem__) for _ in range(2))
+    round, carried_rounds = 0, 0
+    while carried_rounds < 60:
+        assert round < 500, "the census never came to rest"
+        together = round > 0 and carried.can_carry_on(heard_links) and rng.random() < 0.8
+        readings = np.empty((rng.choice([1, 2, 25]) if together else 1, len(nodes), 1))
+        readings.flat = [rng.choice([np.nan, -0.0, 0.0, rng.random(), -rng.random()]) for _ in readings.flat]
+        expected = [stepped.advance(round + at, nodes, row, heard_links) for at, row in enumerate(readings)]
+        if together:
+            outputs = carried.carry_on(readings, heard_links)
+        else:
+            outputs = carried.advance(round, nodes, readings[0], heard_links)
+        assert outputs.tobytes() == np.array(expected).tobytes(), f"round {round}"
+        for track in range(len(tracks)):
+            one, other = ([words.tobytes() for words in each.states(track, nodes)] for each in (stepped, carried))
+            assert one == other, f"round {round}"
+        round, carried_rounds = round + len(readings), carried_rounds + together * len(readings)
+
+
 def test_a_lifetime_stops_at_ancient_in_a_graph_that_is_never_crossed(monkeypatch):
     monkeypatch.setattr(snapshot_census, "AUTO_LEVELS", 1)
     assert all(compare([nx.path_graph(3)] * 1030, parse_tracks([{"quantity": "size"}], ["u"]), random.Random(1)))

@@ -17,9 +17,7 @@ class Readout(NamedTuple):
     part: Part
     convert: Callable[[Any], float]
     inputs: tuple[Derived, ...] = ()
-    convert_all: Callable[[Array], Array] | None = (
-        None  # the same for a row a node, where the simulator has them in an array
-    )
+    convert_all: Callable[[Array], Array] | None = None  # the same for the simulator's arrays, with a row a node
     interval: Callable[[Any, float], tuple[float, ...]] | None = None  # from what was read, and the estimate
 
 
