@@ -29,7 +29,6 @@ class ArrayCensus(ArrayPart):
 
     @property
     def horizons(self) -> Ints:
-        """The same array for as long as the census rests."""
         return self._now.figures.horizon
 
     def has_room(self, nodes: int) -> bool:

@@ -67,18 +67,14 @@ class ArrayAuto(ArrayPart):
     def __init__(self, inputs: NodeInputs, census: ArrayCensus, samples: int | None) -> None:
         self._inputs, self._census, self._samples = inputs, census, samples
         self._levels = np.empty((0, 1, samples or 1))  # node × level × sample
-        self._places = np.empty(0, dtype=np.int64)  # where each node's new levels lie among the raised ones
-        self._places_for: tuple[Ints | None, int] = (None, 0)
 
     def step(self, links: HeardLinks, readings: Floats) -> None:
         nodes, levels, width = self._levels.shape
         best = links.maxima(self._levels.reshape(nodes, -1)).reshape(nodes, levels, width)
         raised = np.concatenate([self._inputs.get(readings)[:, None], best], axis=1)
         horizons = self._census.horizons
-        if horizons is not self._places_for[0] or levels != self._places_for[1]:
-            kept = np.minimum(np.arange(horizons.max() + 1), np.minimum(horizons, levels)[:, None])
-            self._places, self._places_for = kept + (levels + 1) * np.arange(nodes)[:, None], (horizons, levels)
-        self._levels = raised.reshape(-1, width).take(self._places, axis=0)
+        kept = np.minimum(np.arange(horizons.max() + 1), np.minimum(horizons, levels)[:, None])
+        self._levels = raised.reshape(-1, width).take(kept + (levels + 1) * np.arange(nodes)[:, None], axis=0)
 
     def regroup(self, order: Ints, newcomers: Sequence[Life], readings: Floats) -> None:
         started = self._inputs.regroup(order, newcomers, readings)[:, None].repeat(self._levels.shape[1], axis=1)
