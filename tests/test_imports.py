@@ -31,3 +31,13 @@ def test_a_node_loads_nothing_heavy(start, monkeypatch):
     node.stop()
     assert "zmq" in loaded(node.errors)
     assert not loaded(node.errors) & {*HEAVY, "typer", "_hashlib", "email"}
+
+
+@pytest.mark.slow
+def test_a_sweep_of_small_graphs_starts_without_scipy(write, tmp_path):
+    """What it loads first keeps all cores but one waiting."""
+    scenario = write('rounds = 20\n[topology]\ngenerator = "ring"\nnodes = 4\n', "ring.toml")
+    command = [sys.executable, "-X", "importtime", "-m", "floodmark_deploy", "sweep", scenario, "--out", tmp_path / "s"]
+    modules = loaded(subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stderr)
+    assert "jinja2" in modules
+    assert not modules & {"scipy", "matplotlib"}

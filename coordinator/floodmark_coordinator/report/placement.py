@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from floodmark_coordinator.array_types import Floats, Ints, Mask
 from floodmark_coordinator.graphs import Graph
@@ -81,6 +80,8 @@ def _filled(graph: Graph, points: Floats, known: Mask) -> Floats:
 
 def _by_distance(graph: Graph) -> Floats:
     """Pivot MDS (Brandes and Pich) for the outline, then stress majorisation (Gansner, Koren and North) if small."""
+    from scipy.sparse.csgraph import dijkstra
+
     size, random = graph.size, np.random.default_rng(0)
     steps = min(_MOST_STEPS, _BUDGET // size**2)
     pivots = random.permutation(size)[:_PIVOTS]
