@@ -15,6 +15,7 @@ from floodmark_coordinator.export import links, value_names, values
 from floodmark_coordinator.readers.wording import counted
 from floodmark_coordinator.runlog.reader import RunLog, open_run
 from floodmark_node.errors import InputError
+from floodmark_node.io.paths import given_path
 
 # 2 GiB. Past this a notebook is more likely to be killed than helped.
 MOST_NUMBERS = 2**28
@@ -70,7 +71,7 @@ def load_run(folder: str | PathLike[str], *, rounds: range | None = None, edges:
     """
     if not isinstance(rounds, range | None):
         raise TypeError(f"rounds is {rounds!r}. Give a range, such as range(100, 200).")
-    with open_run(Path(folder)) as log:
+    with open_run(path := given_path(folder)) as log:
         places: dict[tuple[str, int], int] = {}
         column = {id: places.setdefault(node, len(places)) for id, node in log.distinct_nodes().items()}
         names, last = value_names(log.header), max(rounds[0], rounds[-1]) if rounds else -1
@@ -93,7 +94,7 @@ def load_run(folder: str | PathLike[str], *, rounds: range | None = None, edges:
         tables[:, len(blocks)] = block
     by_name = dict(zip(names, tables[1:], strict=True))
     nodes = tuple(name for name, _ in places)
-    about = Path(folder).absolute(), log.header.seed, log.header.warnings
+    about = path.absolute(), log.header.seed, log.header.warnings
     return Run(np.array(numbers, dtype=np.int64), nodes, ~np.isnan(tables[0]), tables[0], by_name, used, *about)
 
 

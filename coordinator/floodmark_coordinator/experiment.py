@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from floodmark_coordinator.arrays import Run, load_run
@@ -13,6 +12,7 @@ from floodmark_coordinator.runlog.writer import Writer, describe_run, new_folder
 from floodmark_coordinator.scenario.source import GivenScenario, read_source, self_contained
 from floodmark_coordinator.simulate import simulate
 from floodmark_node.errors import BrokeOff, FloodmarkError, InputError
+from floodmark_node.io.paths import given_path
 from floodmark_node.io.plugins import Plugin, load_plugins
 from floodmark_node.tracks.registry import Plugins
 
@@ -34,16 +34,19 @@ def simulate_scenario(
     raises `floodmark_node.FloodmarkError`, before anything is written.
     """
     with as_library():
+        if not isinstance(changes, Mapping | None):
+            raise InputError(f'changes is {changes!r:.60}. Give a dictionary, such as {{"seed": 7}}.')
         loaded = given_plugins(plugins)
         ready = self_contained(read_source(scenario).changed(changes or {}, loaded).scenario(loaded))
-        log = Writer(new_folder() if out is None else Path(out), describe_run(ready, simulated=True, local=True))
+        log = Writer(new_folder() if out is None else given_path(out), describe_run(ready, simulated=True, local=True))
         simulate(ready, log)
         return load_run(log.folder)
 
 
 def check_run(run: str | PathLike[str] | Run, *, plugins: Iterable[Plugin] = ()) -> dict[str, Any]:
     """Replay a run folder's log and hold it to the theorems. The result is what `floodmark check --json` prints."""
-    with as_library(), open_run(run.folder if isinstance(run, Run) else Path(run), given_plugins(plugins)) as log:
+    folder = run.folder if isinstance(run, Run) else given_path(run)
+    with as_library(), open_run(folder, given_plugins(plugins)) as log:
         return check(log)
 
 

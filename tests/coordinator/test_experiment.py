@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from floodmark_coordinator import check_run, load_run, simulate_scenario
+from floodmark_coordinator import check_run, load_run, load_sweep, simulate_scenario, sweep_scenario
 from floodmark_coordinator.export import write_csv
 from floodmark_coordinator.runlog.reader import open_run
 from floodmark_node import FloodmarkError
 from harness import checked, floodmark
 from plugins import Leaky
+from sweeping import troubled
 
 LINE = nx.path_graph(3)
 NAMED = nx.Graph([("n10", "b"), ("b", "n2")])
@@ -193,6 +194,42 @@ def test_a_run_is_not_overwritten_and_pandas_is_asked_for_by_name(tmp_path, monk
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(FloodmarkError, match="pip install pandas"):
         run.to_pandas()
+
+
+def test_changes_that_are_no_dictionary_are_refused(tmp_path):
+    with pytest.raises(FloodmarkError, match=r"changes is \['seed'\]. Give a dictionary"):
+        simulate_scenario(scenario(), tmp_path, changes=["seed"])
+
+
+def test_a_run_and_a_sweep_never_share_a_folder(tmp_path):
+    with ThreadPoolExecutor(1) as executor:
+        sweep_scenario(scenario(), tmp_path / "sweep", executor=executor)
+        simulate_scenario(scenario(), tmp_path / "run")
+        before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+        with pytest.raises(FloodmarkError, match="holds a sweep, and a run needs a folder of its own"):
+            simulate_scenario(scenario(), tmp_path / "sweep")
+        with pytest.raises(FloodmarkError, match=re.escape("already holds a run.db")):
+            sweep_scenario(scenario(), tmp_path / "run", executor=executor)
+    for read in (check_run, load_run):
+        with pytest.raises(FloodmarkError, match="holds a sweep, not a run"):
+            read(tmp_path / "sweep")
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+def test_a_tilde_is_the_home_folder_unless_a_path_of_that_name_exists(tmp_path, monkeypatch):
+    home, work = tmp_path / "home", tmp_path / "work"
+    home.mkdir(), work.mkdir(), troubled(home)
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.chdir(work)
+    plugins = ["~/troubled.py"]
+    assert simulate_scenario("~/s.toml", "~/run", plugins=plugins).folder == load_run("~/run").folder == home / "run"
+    assert check_run("~/run", plugins=plugins)["verdict"] == "valid"
+    with ThreadPoolExecutor(1) as executor:
+        sweep = sweep_scenario("~/s.toml", "~/sweep", plugins=plugins, executor=executor)
+    assert sweep.folder == load_sweep("~/sweep").folder == home / "sweep"
+    assert not any(work.iterdir())
+    simulate_scenario(scenario(), work / "~" / "run")
+    assert load_run("~/run").folder == work / "~" / "run"
 
 
 def test_a_class_is_checked_only_where_it_is_given(tmp_path):

@@ -15,7 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
-from floodmark_coordinator.runlog.schema import APPLICATION_ID, FILE, FORMAT, FREE_COLUMNS, OPTIONAL, Header, Life
+from floodmark_coordinator.runlog.schema import (
+    APPLICATION_ID,
+    FILE,
+    FORMAT,
+    FREE_COLUMNS,
+    OPTIONAL,
+    SWEEP_FILE,
+    Header,
+    Life,
+)
 from floodmark_node.errors import InputError, PluginError
 from floodmark_node.limits import CENSUS
 from floodmark_node.tracks.parsing import parse_tracks
@@ -279,6 +288,11 @@ def open_run(folder: Path, plugins: Plugins = NO_PLUGINS) -> Iterator[RunLog]:
 def _file_of(folder: Path) -> Path:
     path = folder if folder.is_file() else folder / FILE
     if not path.is_file():
+        if (folder / SWEEP_FILE).is_file():
+            raise InputError(
+                f"{folder} holds a sweep, not a run. Its sweep.csv has each run's verdict, and in column log the "
+                "folders that were kept."
+            )
         raise InputError(
             f"{folder} is not a run folder: " + (f"it has no {FILE}." if folder.is_dir() else "it does not exist.")
         )

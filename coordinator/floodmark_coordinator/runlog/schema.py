@@ -13,6 +13,8 @@ from floodmark_node.track import Track
 from floodmark_node.tracks.registry import interval_places
 
 FILE = "run.db"
+# A folder holds a run or a sweep, never both: each has its own report and its own verdict.
+SWEEP_FILE = "sweep.db"
 FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"FLMK")
 

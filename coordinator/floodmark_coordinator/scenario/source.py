@@ -16,6 +16,7 @@ from floodmark_coordinator.scenario.model import Scenario
 from floodmark_coordinator.scenario.section import Section
 from floodmark_coordinator.scenario.topology import FILE_KEYS
 from floodmark_node.errors import InputError
+from floodmark_node.io.paths import given_path
 from floodmark_node.io.text_files import decode, read_bytes
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins
 
@@ -64,7 +65,7 @@ def read_source(given: GivenScenario) -> ScenarioSource:
         return ScenarioSource("scenario", copied(given, "scenario"))
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"the scenario is of type {type(given).__name__}. Give a path, or a dictionary of its keys.")
-    path = Path(given)
+    path = given_path(given)
     text = decode(read_bytes(path, MAX_SCENARIO_BYTES), str(path))
     return ScenarioSource(path.name, parse_toml(text.content, path.name), path.parent, text.content, text.notices)
 

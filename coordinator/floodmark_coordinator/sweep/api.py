@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from floodmark_coordinator.experiment import as_library, given_plugins
@@ -13,6 +12,7 @@ from floodmark_coordinator.sweep.plan import SweepPlan
 from floodmark_coordinator.sweep.result import Sweep, load_sweep
 from floodmark_coordinator.sweep.runner import DEFAULT_TIMEOUT, SweepOptions, carry_out
 from floodmark_node.errors import InputError
+from floodmark_node.io.paths import given_path
 from floodmark_node.io.plugins import Plugin
 
 __all__ = ["Sweep", "load_sweep", "sweep_scenario"]
@@ -50,4 +50,4 @@ def sweep_scenario(
             raise InputError(f"executor is {executor!r:.60}. Give a concurrent.futures executor or a Dask client.")
         plan = SweepPlan(read_source(scenario), {} if vary is None else vary, seeds, given_plugins(plugins))
         plan.validate(lambda done: None)
-        return carry_out(plan, new_folder() if out is None else Path(out), options, executor, tell)
+        return carry_out(plan, new_folder() if out is None else given_path(out), options, executor, tell)

@@ -10,6 +10,7 @@ from floodmark_coordinator.report.saving import save
 from floodmark_coordinator.sweep import overview, page, plots, rows
 from floodmark_coordinator.sweep.store import Description, open_store
 from floodmark_node.errors import InputError
+from floodmark_node.io.paths import given_path
 
 PAGE = "report.html"
 
@@ -55,11 +56,11 @@ class Sweep:
 
 def load_sweep(folder: str | PathLike[str]) -> Sweep:
     """Read the folder of a sweep that has finished or was interrupted."""
-    with open_store(Path(folder), write=False) as stored:
+    with open_store(path := given_path(folder), write=False) as stored:
         description = stored.description()
         if description is None:
             raise InputError(f"{folder}: the sweep was stopped before it began. Start it again.")
-        return Sweep(Path(folder), description, stored.results())
+        return Sweep(path, description, stored.results())
 
 
 def description_of(sweep: Sweep) -> Description:

@@ -12,7 +12,7 @@ from floodmark_coordinator.runlog import schema
 from floodmark_coordinator.sweep.grid import Grid
 from floodmark_node.errors import BrokeOff, InputError
 
-FILE, TABLE, PARTIAL_TABLE = "sweep.db", "sweep.csv", "sweep.partial.csv"
+FILE, TABLE, PARTIAL_TABLE = schema.SWEEP_FILE, "sweep.csv", "sweep.partial.csv"
 _FORMAT, _APPLICATION_ID = 1, int.from_bytes(b"FLMS")
 _TABLES = (
     f"PRAGMA application_id = {_APPLICATION_ID}",

@@ -15,6 +15,7 @@ from types import ModuleType
 
 from floodmark_node import limits, user_code
 from floodmark_node.errors import PluginError
+from floodmark_node.io.paths import given_path
 from floodmark_node.protocol import Protocol
 from floodmark_node.protocols.plugin import QUANTITIES
 from floodmark_node.spelling import nearest
@@ -34,9 +35,9 @@ def load_plugins(given: Iterable[Plugin] = ()) -> Plugins:
     for plugin in given:
         if not isinstance(plugin, str | os.PathLike):
             classes.append(_checked(plugin))
-        elif (whole := os.path.abspath(plugin)) not in files:
+        elif (whole := os.path.abspath(given_path(plugin))) not in files:
             files.append(whole)
-            classes += _protocols_in(_run_file(Path(plugin)), os.fspath(plugin))
+            classes += _protocols_in(_run_file(given_path(plugin)), os.fspath(plugin))
     installed, failures = _installed() if _may_be_installed() else ({}, [])
     return Plugins(installed | _by_name(classes), tuple(failures), tuple(files))
 
