@@ -42,6 +42,20 @@ def test_the_table_is_the_same_for_any_number_of_workers_and_a_row_runs_alone(tm
     assert json.loads(alone.stdout)["tracks"][row["track"]]["overall_error"] == float(row["overall_error"]) > 0
 
 
+def test_figures_that_lack_the_new_runs_are_named(tmp_path):
+    scenario, plugin = troubled(tmp_path)
+
+    def warns(*options):
+        done = floodmark("sweep", scenario, "--plugin", plugin, "--no-report", "--out", tmp_path / "out", *options)
+        return "from before the new runs" in done.stderr
+
+    assert not warns("--figures")
+    assert not warns()
+    assert warns("--seeds", 2)
+    assert not warns("--seeds", 3, "--figures")
+    assert warns("--seeds", 4, "--format", "pdf")
+
+
 def test_a_worker_that_dies_or_hangs_costs_only_its_own_run(tmp_path):
     scenario, plugin = troubled(tmp_path)
     vary, out = "track.t.trouble=hang,exit,lie,kill,none", tmp_path / "out"

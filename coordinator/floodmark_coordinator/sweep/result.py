@@ -12,7 +12,7 @@ from floodmark_coordinator.sweep.store import Description, open_store
 from floodmark_node.errors import InputError
 from floodmark_node.io.paths import given_path
 
-PAGE = "report.html"
+PAGE, FIGURES = "report.html", "figures"
 
 
 class Sweep:
@@ -51,7 +51,7 @@ class Sweep:
         if format not in ("svg", "pdf"):
             raise InputError(f'format is {format!r:.60}. Use "svg" or "pdf".')
         drawn = figures.render(plots.sections(self._description, self.rows), format)
-        return [save(self.folder / "figures" / f"{name}.{format}", content) for name, content in drawn]
+        return [save(self.folder / FIGURES / f"{name}.{format}", content) for name, content in drawn]
 
 
 def load_sweep(folder: str | PathLike[str]) -> Sweep:

@@ -7,13 +7,14 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from pathlib import Path
 
+from floodmark_coordinator.readers.wording import counted, listed
 from floodmark_coordinator.runlog.writer import new_folder
 from floodmark_coordinator.scenario.keys import parse_assignments
 from floodmark_coordinator.scenario.source import read_source
 from floodmark_coordinator.sweep import overview, store
 from floodmark_coordinator.sweep.cluster import dask_executor
 from floodmark_coordinator.sweep.plan import SweepPlan
-from floodmark_coordinator.sweep.result import PAGE, Sweep, description_of, load_sweep
+from floodmark_coordinator.sweep.result import FIGURES, PAGE, Sweep, description_of, load_sweep
 from floodmark_coordinator.sweep.runner import SweepOptions, carry_out
 from floodmark_deploy.terminal import EXIT_CODES, ProgressBar, require_format, table, warn
 from floodmark_node.cli.terminal import on_stop, prints_aside
@@ -51,7 +52,7 @@ def sweep(
             plan = _plan(path, vary, seeds, plugins)
             executor = None if scheduler is None else stack.enter_context(dask_executor(scheduler, warn))
             out = out or new_folder()
-            found = _carry_out(plan, out, options, executor)
+            found, added = _carry_out(plan, out, options, executor)
     except KeyboardInterrupt:
         again = f" Start it again with --out {out} to resume." if out else ""
         raise BrokeOff(f"the sweep was interrupted. The runs that had finished are kept.{again}") from None
@@ -65,9 +66,14 @@ def sweep(
     _say("table", out / store.TABLE)
     if options.report:
         _say("report", out / PAGE)
+    written = {path.name for path in found.save_figures(figures)} if figures else set()
     if figures:
-        found.save_figures(figures)
-        _say("figures", out / "figures")
+        _say("figures", out / FIGURES)
+    if added and (old := sorted({path.name for path in (out / FIGURES).glob("*")} - written)):
+        warn(
+            f"{out / FIGURES} has {counted(len(old), 'file')} from before the new runs: {listed(old, 2)}. "
+            f"To draw the figures anew, run `floodmark report {out} --figures`."
+        )
     return EXIT_CODES[found.verdict]
 
 
@@ -91,18 +97,19 @@ def _plan(path: Path, vary: Sequence[str], seeds: int, plugins: Plugins) -> Swee
     return plan
 
 
-def _carry_out(plan: SweepPlan, out: Path, options: SweepOptions, executor: Executor | None) -> Sweep:
-    begun = False
+def _carry_out(plan: SweepPlan, out: Path, options: SweepOptions, executor: Executor | None) -> tuple[Sweep, bool]:
+    """With whether any run was left to do."""
+    begun = added = False
     with ProgressBar("sweeping", plan.grid.runs, "run") as bar:
 
         def progress(done: int, runs: int) -> None:
-            nonlocal begun
+            nonlocal begun, added
             if not begun:
-                begun = True
+                begun, added = True, done < runs
                 _say("sweep folder", f"{out}, where {done:,} of {runs:,} runs are done already" if done else out)
             bar.show(done)
 
-        return carry_out(plan, out, options, executor, progress)
+        return carry_out(plan, out, options, executor, progress), added
 
 
 def _first(warnings: Sequence[str]) -> list[str]:
