@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -10,6 +11,9 @@ from tests.tables import table
 from benchmarks.measuring import COMMAND, cost, heading, moving_inputs, row, scratch
 
 _RELEASE, _REPEATS = "e4be716", 5
+# A check is so short that one slow second halves its ratio.
+_CHECKS = 21
+_LONG, _SHORT = 15_000, 100
 
 
 def _unpack_release(folder: Path) -> list[str] | None:
@@ -49,8 +53,11 @@ def main() -> None:
         pairs = [[simulate(large, version, repeat) for version in versions] for repeat in range(_REPEATS)]
         _compare("`simulate`, 5000 nodes for 40 rounds", pairs)
 
-        for version in versions:
-            simulate(moving_inputs(folder, 16, 15_000), version, "long")
-        checks = [[*command, "check", folder / f"{version}-long"] for version, command in versions.items()]
-        pairs = [[cost(check).seconds for check in checks] for _ in range(_REPEATS)]
-        _compare("`check`, 16 nodes for 15,000 rounds", pairs)
+        def check(version: str, rounds: int) -> float:
+            return cost([*versions[version], "check", folder / f"{version}-{rounds}"]).seconds
+
+        for version, rounds in product(versions, (_LONG, _SHORT)):
+            simulate(moving_inputs(folder, 16, rounds), version, rounds)
+        turns = [[(check(version, _LONG), check(version, _SHORT)) for version in versions] for _ in range(_CHECKS)]
+        _compare(f"`check`, 16 nodes for {_LONG:,} rounds", [[long for long, _ in turn] for turn in turns])
+        _compare(f"the same, less a `check` of {_SHORT} rounds", [[a - b for a, b in turn] for turn in turns])
