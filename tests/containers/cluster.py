@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
 import time
+import warnings
 from pathlib import Path
 
 import harness
@@ -33,8 +35,19 @@ def works(*command):
 
 def call(*command, check=True, **options):
     done = subprocess.run([*map(str, command)], capture_output=True, text=True, timeout=900, **options)
-    assert done.returncode == 0 or not check, f"{command}: exit {done.returncode}\n{done.stdout}\n{done.stderr}"
+    if check and done.returncode and not left_an_empty_network(done.stderr):
+        raise AssertionError(f"{command}: exit {done.returncode}\n{done.stdout}\n{done.stderr}")
     return done
+
+
+def left_an_empty_network(errors):
+    """Docker can lose count when containers leave a network together (moby/moby#42119). Until the engine restarts, it
+    then refuses to remove that network, though it is empty. With a container still on it, the fault is ours."""
+    refused = re.findall(r"error while removing network: network \S+ id (\w+) has active endpoints", errors)
+    if not refused or docker("network", "inspect", "--format={{len .Containers}}", *refused).strip("0\n"):
+        return False
+    warnings.warn(f"Docker keeps the empty network {refused[0][:12]} until it is restarted", stacklevel=2)
+    return True
 
 
 def docker(*arguments, **options):

@@ -11,7 +11,9 @@ from containers.cluster import (
     READING_FROM_ID,
     ROOT,
     all_know_each_other,
+    call,
     docker,
+    left_an_empty_network,
     remove_labelled,
     wait_until,
     works,
@@ -38,7 +40,12 @@ def stack(image):
         wait_until(lambda: not tasks(name, None, "--all"), "the swarm's containers to go")
         remove_labelled(f"com.docker.stack.namespace={name}")
         if not had_gateway and works("docker", "network", "inspect", GATEWAY):
-            wait_until(lambda: works("docker", "network", "rm", GATEWAY), f"{GATEWAY} to be free")
+            wait_until(remove_gateway, f"{GATEWAY} to be free")
+
+
+def remove_gateway():
+    done = call("docker", "network", "rm", GATEWAY, check=False)
+    return done.returncode == 0 or left_an_empty_network(done.stderr)
 
 
 def tasks(stack, service, *flags):
