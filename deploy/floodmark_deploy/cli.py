@@ -159,7 +159,7 @@ def report(
     plugin: PluginFiles = None,
 ) -> None:
     """Write DIR/report.html: the verdict, the plots and the network."""
-    from floodmark_coordinator.sweep.store import is_sweep
+    from floodmark_coordinator.runlog.schema import is_sweep
 
     if is_sweep(folder):
         from floodmark_deploy.commands import sweep

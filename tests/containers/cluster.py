@@ -44,7 +44,7 @@ def left_an_empty_network(errors):
     """Docker can lose count when containers leave a network together (moby/moby#42119). Until the engine restarts, it
     then refuses to remove that network, though it is empty. With a container still on it, the fault is ours."""
     refused = re.findall(r"error while removing network: network \S+ id (\w+) has active endpoints", errors)
-    if not refused or docker("network", "inspect", "--format={{len .Containers}}", *refused).strip("0\n"):
+    if not refused or any(inspect(network)["Containers"] for network in refused):
         return False
     warnings.warn(f"Docker keeps the empty network {refused[0][:12]} until it is restarted", stacklevel=2)
     return True

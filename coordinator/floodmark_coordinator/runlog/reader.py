@@ -21,9 +21,9 @@ from floodmark_coordinator.runlog.schema import (
     FORMAT,
     FREE_COLUMNS,
     OPTIONAL,
-    SWEEP_FILE,
     Header,
     Life,
+    is_sweep,
 )
 from floodmark_node.errors import InputError, PluginError
 from floodmark_node.limits import CENSUS
@@ -288,7 +288,7 @@ def open_run(folder: Path, plugins: Plugins = NO_PLUGINS) -> Iterator[RunLog]:
 def _file_of(folder: Path) -> Path:
     path = folder if folder.is_file() else folder / FILE
     if not path.is_file():
-        if (folder / SWEEP_FILE).is_file():
+        if is_sweep(folder):
             raise InputError(
                 f"{folder} holds a sweep, not a run. Its sweep.csv has each run's verdict, and in column log the "
                 "folders that were kept."

@@ -3,6 +3,7 @@
 import json
 import zlib
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -34,6 +35,10 @@ CREATE TABLE events (round INTEGER NOT NULL, note TEXT NOT NULL, PRIMARY KEY (ro
 # Rows of `meta` that older logs lack, and what they then are.
 OPTIONAL = {"geographic": False, "warnings": []}
 FREE_COLUMNS = ("seq", "era", "stamp", "changed", "digest", "evidence")
+
+
+def is_sweep(folder: Path) -> bool:
+    return (folder / SWEEP_FILE).is_file()
 
 
 @dataclass(frozen=True)

@@ -68,12 +68,8 @@ class Store:
             self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", (name, json.dumps(result)))
 
 
-def is_sweep(folder: Path) -> bool:
-    return (folder / FILE).is_file()
-
-
 def make_folder(folder: Path) -> None:
-    if not is_sweep(folder):
+    if not schema.is_sweep(folder):
         for name in (name for name in (schema.FILE, TABLE, PARTIAL_TABLE, "report.html") if (folder / name).exists()):
             raise InputError(f"{folder} already holds a {name} that is not a sweep's. Choose another --out.")
     try:
@@ -86,7 +82,7 @@ def make_folder(folder: Path) -> None:
 def open_store(folder: Path, *, write: bool) -> Iterator[Store]:
     """A writer has the file to itself. SQLite's lock ends with the process, however that ends."""
     path = folder / FILE
-    if not (write or is_sweep(folder)):
+    if not (write or schema.is_sweep(folder)):
         raise InputError(f"{folder} is not a sweep's folder: it has no {FILE}.")
     try:
         with closing(sqlite3.connect(path, timeout=0.2)) as db:

@@ -66,8 +66,9 @@ def sweep(
     _say("table", out / store.TABLE)
     if options.report:
         _say("report", out / PAGE)
-    written = {path.name for path in found.save_figures(figures)} if figures else set()
+    written: set[str] = set()
     if figures:
+        written = {path.name for path in found.save_figures(figures)}
         _say("figures", out / FIGURES)
     if added and (old := sorted({path.name for path in (out / FIGURES).glob("*")} - written)):
         warn(

@@ -35,9 +35,9 @@ def load_plugins(given: Iterable[Plugin] = ()) -> Plugins:
     for plugin in given:
         if not isinstance(plugin, str | os.PathLike):
             classes.append(_checked(plugin))
-        elif (whole := os.path.abspath(given_path(plugin))) not in files:
+        elif (whole := os.path.abspath(path := given_path(plugin))) not in files:
             files.append(whole)
-            classes += _protocols_in(_run_file(given_path(plugin)), os.fspath(plugin))
+            classes += _protocols_in(_run_file(path), os.fspath(plugin))
     installed, failures = _installed() if _may_be_installed() else ({}, [])
     return Plugins(installed | _by_name(classes), tuple(failures), tuple(files))
 
