@@ -57,10 +57,10 @@ class Joined:
     def _note_links(self, host):
         self.most_links = max(self.most_links, len(host.program.standalone.membership.links))
 
-    def start(self, place=None, *, join=None, peers=(), fleet=b"", at=None, period=None, **joining):
+    def start(self, place=None, *, join=None, peers=(), fleet=b"", at=None, period=None, layout=None, **joining):
         place = next(self._places) if place is None else place
         period = period or (0.1 if self.counting else 60.0)
-        role = Role(self.layout, fleet, self.rng.getrandbits(60), self.rng.getrandbits(60), period, 3.5)
+        role = Role(layout or self.layout, fleet, self.rng.getrandbits(60), self.rng.getrandbits(60), period, 3.5)
         node, own = NodeCore(lambda: 0.0), at or address(place)
         joining = Joining(self.join if join is None else join, self.degree, own, **joining)
         node.assess_trust(self.expect)

@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import click
 import typer
 
-from floodmark_node.cli.terminal import KEY_HELP, key_files, prints_aside
+from floodmark_node.cli.commands import COMMANDS
+from floodmark_node.cli.options import node
+from floodmark_node.cli.terminal import HELP_OPTIONS, KEY_HELP, key_files, prints_aside
 from floodmark_node.version import VERSION
 
 if TYPE_CHECKING:
@@ -18,7 +21,7 @@ app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings=HELP_OPTIONS,
 )
 
 
@@ -259,29 +262,15 @@ def coordinator(
     raise typer.Exit(coordinator.coordinate(scenario, bind, out, keys, insecure, retain_rows, http, _plugins(plugin)))
 
 
-@app.command(add_help_option=False, context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
-def node(context: typer.Context) -> None:
-    """Run one node, with a coordinator or without."""
-    from floodmark_node.cli.options import node
+def _pass_through(command: click.Command) -> None:
+    """For the commands of the small install, which read their own options."""
 
-    node(context.args, prog_name="floodmark node")
+    def run(context: typer.Context) -> None:
+        command(context.args, prog_name=f"floodmark {command.name}")
 
-
-@app.command()
-def status(
-    address: Annotated[str, typer.Argument(metavar="ADDR", help="A coordinator or a node.", show_default=False)],
-    as_json: AsJson = False,
-    key: KeyFiles = None,
-) -> None:
-    """Show the estimates and links of a fleet or of one node."""
-    from floodmark_deploy.commands import status
-
-    status.show(address, key_files(key or ()), as_json)
+    anything = {"allow_extra_args": True, "ignore_unknown_options": True}
+    app.command(command.name, help=command.help, add_help_option=False, context_settings=anything)(run)
 
 
-@app.command()
-def keygen(folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)]) -> None:
-    """Write DIR/node.key and DIR/coordinator.key for a new fleet."""
-    from floodmark_node.io import keys
-
-    print(*keys.generate(folder), sep="\n")
+for _command in (node, *COMMANDS.values()):
+    _pass_through(_command)

@@ -6,8 +6,7 @@ from floodmark_coordinator.check.coverage import reservations
 from floodmark_coordinator.check.intervals import SAMPLED, describe_sample
 from floodmark_coordinator.check.settling import has_settling_time, is_unsettled
 from floodmark_coordinator.check.stalls import describe_stalls
-from floodmark_deploy.terminal import table
-from floodmark_node.cli.terminal import number
+from floodmark_node.cli.terminal import number, table
 from floodmark_node.io.console import printable
 from floodmark_node.track import Track
 from floodmark_node.tracks.registry import kind_of

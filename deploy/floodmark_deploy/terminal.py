@@ -2,7 +2,6 @@
 
 import sys
 import time
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from floodmark_node.errors import InputError
@@ -21,13 +20,6 @@ def warn(text: str) -> None:
 def require_format(figures: str | None) -> None:
     if figures not in (None, "svg", "pdf"):
         raise InputError(f'--format is "{figures}". Use svg or pdf.')
-
-
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """Columns that line up, and stay one row a line however narrow the terminal."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 class ProgressBar:

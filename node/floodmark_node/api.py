@@ -3,10 +3,10 @@
 import logging
 import os
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from math import nan
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from floodmark_node.errors import BrokeOff, FloodmarkError, InputError
 from floodmark_node.io import keys
@@ -15,13 +15,27 @@ from floodmark_node.io.plugins import Plugin, load_plugins
 from floodmark_node.io.service import Service, Update
 from floodmark_node.io.settings import Settings
 from floodmark_node.limits import MAX_READING
+from floodmark_node.track import Track
 from floodmark_node.tracks.layout import Layout
-from floodmark_node.tracks.standalone import standalone_layout
+from floodmark_node.tracks.precision import Precision
+from floodmark_node.tracks.standalone import named_signals, standalone_layout
 
 Estimates = Mapping[str, float | None]
 KeyFile = str | os.PathLike[str]
 
 _log = logging.getLogger("floodmark")
+
+
+class _Shown(NamedTuple):
+    tracks: Sequence[Track]
+    estimates: Estimates
+
+    def of(self, tracks: Sequence[Track]) -> dict[str, float | None]:
+        """A name that has been given to another track has no estimate yet."""
+        shown = {track.name: track for track in self.tracks}
+        return {
+            track.name: self.estimates.get(track.name) if shown.get(track.name) == track else None for track in tracks
+        }
 
 
 class Node:
@@ -30,6 +44,7 @@ class Node:
     The arguments are the options of `floodmark node`; `tracks` takes `[[track]]` tables as dictionaries, and
     `plugins` takes `Protocol` classes or the files that hold them. `key` is a file, or a list of them.
     `on_change` gets the estimates whenever one changes, in a thread of its own: a slow callback delays only itself.
+    `signals` names those that it has readings for, if other nodes' tracks need more than its own do.
     Warnings go to the logger "floodmark". A wrong argument raises FloodmarkError, and so does any use after a fork.
     """
 
@@ -53,11 +68,15 @@ class Node:
         expect: int | None = None,
         on_change: Callable[[Estimates], object] | None = None,
         plugins: Sequence[Plugin] = (),
+        signals: Sequence[str] = (),
     ) -> None:
-        if coordinator and tracks:
-            raise InputError("tracks are for a node without a coordinator, which supplies them. Remove one.")
-        loaded = load_plugins([plugins] if isinstance(plugins, str | os.PathLike | type) else plugins)
-        self._layout = None if coordinator else standalone_layout(tracks, (), loaded)
+        if coordinator and (tracks or signals):
+            given = "tracks" if tracks else "signals"
+            raise InputError(f"{given} are for a node without a coordinator, which supplies them. Remove one.")
+        self._plugins = loaded = load_plugins([plugins] if isinstance(plugins, str | os.PathLike | type) else plugins)
+        self._layout = (
+            None if coordinator else self._layout_of(tracks, [signals] if isinstance(signals, str) else signals)
+        )
         key_files = [] if not key else [key] if isinstance(key, str | os.PathLike) else key
         settings = Settings(
             listen=listen,
@@ -77,7 +96,7 @@ class Node:
             expect=expect,
             plugins=loaded,
         )
-        self._estimates: Estimates = {track.name: None for track in self._layout.tracks} if self._layout else {}
+        self._shown = _Shown(self._layout.tracks if self._layout else (), {})
         self._failure: FloodmarkError | None = None
         self._closed = False
         self._pid = os.getpid()
@@ -98,7 +117,8 @@ class Node:
     def set_reading(self, value: float | None, signal: str | None = None) -> None:
         """Offer a reading for a signal, by default the first. None withdraws it. NaN or infinity is skipped."""
         self._require_running()
-        signals = self._layout.signals if self._layout else None
+        layout = self._service.wanted or self._layout
+        signals = layout.signals if layout else None
         if signals is not None and signal is not None and signal not in signals:
             raise InputError(f'there is no signal "{signal}". The signals are: {", ".join(signals) or "none"}.')
         readings = self._service.readings
@@ -112,15 +132,29 @@ class Node:
         self._require_running()
         self._service.set_peers(addresses)
 
+    def set_tracks(self, tracks: Sequence[Mapping[str, Any]]) -> None:
+        """Replace the `tracks`. A new one has no estimate until the fleet has taken it up."""
+        self._require_running()
+        if self._service.wanted is None:
+            raise InputError("set_tracks is for a node without a coordinator, which supplies the tracks.")
+        self._service.set_tracks(self._layout_of(tracks, self._service.wanted.signals))
+
     def estimates(self) -> dict[str, float | None]:
         """Each track's latest estimate, or None. Empty until a coordinator has supplied the tracks."""
         self._require_sound()
-        return dict(self._estimates)
+        return self._estimates()
 
     def detail(self) -> dict[str, Any]:
         """How far the estimates can be trusted: `ready`, `problem`, `quorum`, and more for each of the `tracks`."""
         self._require_sound()
-        return self._service.detail().public()
+        detail, shown = self._service.detail(), self._shown.tracks
+        if wanted := self._service.wanted:
+            new = frozenset(
+                track.name for track in wanted.tracks if track not in shown or track.name not in detail.tracks
+            )
+            tracks = {t.name: Precision(False) if t.name in new else detail.tracks[t.name] for t in wanted.tracks}
+            detail = detail._replace(tracks=tracks, spreading=detail.spreading | new, partial=detail.partial - new)
+        return detail.public()
 
     def close(self) -> None:
         """Say goodbye to the neighbours and the coordinator, and stop. Closing twice, or after a fork, is harmless."""
@@ -137,6 +171,18 @@ class Node:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _layout_of(self, tracks: Sequence[Mapping[str, Any]], signals: Sequence[str]) -> Layout:
+        if not (isinstance(tracks, Collection) and all(isinstance(table, Mapping) for table in tracks)):
+            raise InputError(f'tracks is {tracks!r:.80}. Give a list of dictionaries, such as [{{"quantity": "max"}}].')
+        if not (isinstance(signals, Sequence) and all(isinstance(name, str) and name for name in signals)):
+            raise InputError(f"signals is {signals!r:.80}. Give a list of names.")
+        return standalone_layout(tracks, named_signals(tracks, signals), self._plugins)
+
+    def _estimates(self) -> dict[str, float | None]:
+        """Of the tracks that were last asked for, which the node may not show yet."""
+        wanted, shown = self._service.wanted, self._shown
+        return shown.of(wanted.tracks) if wanted else dict(shown.estimates)
 
     def _require_sound(self) -> None:
         if os.getpid() != self._pid:
@@ -162,11 +208,12 @@ class Node:
 
     def _ready(self, layout: Layout) -> None:
         self._layout = layout
+        self._shown = _Shown(layout.tracks, self._shown.of(layout.tracks) if self._service.wanted else {})
 
     def _update(self, update: Update) -> None:
-        self._estimates = update.estimates
+        self._shown = self._shown._replace(estimates=update.estimates)
         if self._on_change and update.changed:
-            self._changes.post(dict(update.estimates))
+            self._changes.post(self._estimates())
 
     def _call_back(self, estimates: Estimates) -> None:
         try:

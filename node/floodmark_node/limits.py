@@ -15,6 +15,9 @@ MAX_SAMPLES = 65_536
 MAX_TRACKS = 900
 MAX_SIGNALS = 900
 MAX_NAME = 256
+# What a node without a coordinator carries for other nodes and for queries: parts, and the bytes that they can reach.
+MAX_FOREIGN_PARTS = 64
+MAX_FOREIGN_BYTES = 8 * 2**20
 # Sums and differences of readings this large still fit a float.
 MAX_READING = 1e300
 MAX_FRAME = 16 * 2**20

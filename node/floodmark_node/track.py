@@ -24,3 +24,7 @@ class Track:
         """The `[[track]]` table that gives this track back."""
         common = {key: getattr(self, key) for key in COMMON_KEYS}
         return {key: value for key, value in common.items() if value is not None} | dict(self.settings)
+
+    def definition(self) -> dict[str, Any]:
+        """The table without the name, which is each node's own business."""
+        return {key: value for key, value in self.table().items() if key != "name"}

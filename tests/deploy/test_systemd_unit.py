@@ -39,6 +39,16 @@ def test_it_starts_the_node_again_after_a_trouble_that_passes(start):
     assert str(code) not in settings.get("RestartPreventExitStatus", "").split()
 
 
+def test_its_reload_has_the_node_read_its_tracks_again(start, tmp_path):
+    (tracks := tmp_path / "tracks.toml").write_text('[[track]]\nquantity = "max"\n')
+    node = start("node", "--listen", "127.0.0.1:0", "--signal", 4, "--json", "--tracks", tracks)
+    agree([node], max=4)
+    tracks.write_text('[[track]]\nquantity = "sum"\n')
+    line = re.search(r"^ExecReload=(.*)", UNIT.read_text(), re.MULTILINE)[1]
+    subprocess.run(Template(line).substitute(MAINPID=node.pid).split(), check=True)
+    agree([node], max=None, sum=4)
+
+
 @pytest.mark.parametrize("file", [UNIT, DROP_IN], ids=lambda file: file.name)
 def test_its_command_runs_a_node_from_variables_and_credentials(start, tmp_path, file):
     for name in re.findall(r"^LoadCredential=([^:]+):", UNIT.read_text() + file.read_text(), re.MULTILINE):

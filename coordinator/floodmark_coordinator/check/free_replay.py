@@ -142,7 +142,7 @@ class FreeReplay:
         try:
             readings, states = msgpack.unpackb(step.evidence)
             earlier = struct.unpack(f"<{len(step.readings)}d", readings)
-            return earlier, {(life, stamp): decode_state(self._layout, blobs) for life, stamp, blobs in states}
+            return earlier, {(life, stamp): decode_state(self._layout.decoders, blobs) for life, stamp, blobs in states}
         except (ValueError, TypeError, struct.error, BadFrame, msgpack.UnpackException):
             self._findings.violate("row", step.round, step.life, "the states that it logged cannot be read.")
             return (), {}

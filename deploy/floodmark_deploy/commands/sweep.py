@@ -16,8 +16,8 @@ from floodmark_coordinator.sweep.cluster import dask_executor
 from floodmark_coordinator.sweep.plan import SweepPlan
 from floodmark_coordinator.sweep.result import FIGURES, PAGE, Sweep, description_of, load_sweep
 from floodmark_coordinator.sweep.runner import SweepOptions, carry_out
-from floodmark_deploy.terminal import EXIT_CODES, ProgressBar, require_format, table, warn
-from floodmark_node.cli.terminal import on_stop, prints_aside
+from floodmark_deploy.terminal import EXIT_CODES, ProgressBar, require_format, warn
+from floodmark_node.cli.terminal import on_stop, prints_aside, table
 from floodmark_node.errors import BrokeOff, InputError
 from floodmark_node.io.console import printable
 from floodmark_node.tracks.registry import Plugins

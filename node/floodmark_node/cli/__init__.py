@@ -1,1 +1,1 @@
-"""The node's command, which is both `floodmark node` and `floodmark-node`."""
+"""The commands that both installs have: a node itself, `status`, `query` and `keygen`."""

@@ -20,9 +20,14 @@ def estimate(value: float | None, detail: Mapping[str, Any]) -> str:
 
 
 def caveat(detail: Mapping[str, Any]) -> str | None:
+    notes = []
     if not detail["ready"]:
-        return f"not ready: {detail['problem']}"
-    return None if all(track["settled"] for track in detail["tracks"].values()) else "not settled"
+        notes.append(f"not ready: {detail['problem']}")
+    elif not all(track["settled"] for track in detail["tracks"].values()):
+        notes.append("not settled")
+    if partial := [name for name, track in detail["tracks"].items() if track["partial"]]:
+        notes.append(f"partial: {', '.join(partial)}")
+    return "; ".join(notes) or None
 
 
 class Lines:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from floodmark_node.cli.terminal import KEY_HELP, key_files
+from floodmark_node.cli.terminal import HELP_OPTIONS, KEY_HELP, key_files
 from floodmark_node.version import VERSION
 
 _FILE = click.Path(path_type=Path)
@@ -25,7 +25,7 @@ def _version(context: click.Context, option: click.Parameter, wanted: bool) -> N
         context.exit()
 
 
-@click.command(context_settings={"help_option_names": ["-h", "--help"]})
+@click.command(context_settings=HELP_OPTIONS)
 @_setting("listen", "ADDR", "Where to listen for neighbours.")
 @_setting("join", "ADDR", "Any member, or a name for several, through which to find the fleet. Repeatable.", many=True)
 @_setting("degree", "N", "With --join: the number of links to keep. Default 4.", int)
@@ -46,7 +46,7 @@ def _version(context: click.Context, option: click.Parameter, wanted: bool) -> N
 @_setting("json", None, "Print a JSON line whenever an estimate changes.")
 @_setting("detail", None, "Say in each line how far it can be trusted, and print one when that changes.")
 @_setting("expect", "N", "The size that the fleet should have. The node is ready only while it counts over half.", int)
-@_setting("tracks", "FILE", "Without a coordinator: a TOML file of [[track]] tables.", _FILE)
+@_setting("tracks", "FILE", "Without a coordinator: a TOML file of [[track]] tables. SIGHUP reads it again.", _FILE)
 @_setting("period", "SECONDS", "Without a coordinator: a round. Default 0.1.", float)
 @_setting("timeout", "SECONDS", "Without a coordinator: the silence that ends a link. Default 3.5.", float)
 @_setting("hold-rows", "N", "Log rows to hold while the coordinator is away. Default 100000.", int)

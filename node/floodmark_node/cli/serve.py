@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from floodmark_node.cli.lines import DETAIL_KEY, Lines
+from floodmark_node.cli.own_tracks import own_layout, read_again
 from floodmark_node.cli.terminal import on_stop, prints_aside
-from floodmark_node.errors import InputError
+from floodmark_node.errors import FloodmarkError, InputError
 from floodmark_node.io import keys
 from floodmark_node.io.console import line_printer, printable
 from floodmark_node.io.plugins import load_plugins
@@ -18,8 +19,6 @@ from floodmark_node.io.service import Service
 from floodmark_node.io.settings import Settings
 from floodmark_node.spelling import nearest
 from floodmark_node.tracks.layout import Layout
-from floodmark_node.tracks.registry import Plugins
-from floodmark_node.tracks.standalone import standalone_layout
 
 
 def serve(
@@ -40,7 +39,7 @@ def serve(
     sources = parse_sources(signals, every)
     if "coordinator" in options and tracks:
         raise InputError("--tracks is for a node without a coordinator, which supplies them. Remove one.")
-    layout = None if "coordinator" in options else _own_layout(tracks, sources, plugins)
+    layout = None if "coordinator" in options else own_layout(tracks, sources, plugins)
 
     def check(layout: Layout) -> None:
         _match_signals(layout, sources)
@@ -57,7 +56,20 @@ def serve(
     with prints_aside(), ExitStack() as stack:
         errors, results = (stack.enter_context(closing(line_printer(descriptor))) for descriptor in (2, 1))
         service = Service(settings, lambda text: errors.post("warning: " + printable(text)))
-        stack.enter_context(on_stop(service.stop))
+
+        def reload() -> None:
+            if not (tracks and layout):
+                return errors.post("warning: SIGHUP changes nothing, since this node has no --tracks to read again.")
+            try:
+                new = read_again(tracks, sources, plugins, layout.signals[0])
+                check(new)
+                service.set_tracks(new)
+                said = f"read {tracks} again. The tracks are: {', '.join(track.name for track in new.tracks)}"
+            except FloodmarkError as error:
+                said = f"error: {error}".rstrip(".") + ". The tracks stay as they were."
+            return errors.post(printable(said))
+
+        stack.enter_context(on_stop(service.stop, lambda: service.soon("reload", reload)))
         for source in sources:
             reader = stack.enter_context(closing(SensorReader(source, service.readings, lambda: service.period)))
             service.watchers.append(reader.watch)
@@ -86,30 +98,3 @@ def _match_signals(layout: Layout, sources: list[Source]) -> None:
             )
     if len({source.signal or layout.signals[0] for source in sources}) < len(sources):
         raise InputError(f'--signal: a source without a name is for "{layout.signals[0]}", which has two. Remove one.')
-
-
-def _own_layout(path: Path | None, sources: list[Source], plugins: Plugins) -> Layout:
-    """The tracks of a file, which may be a whole scenario. Without one: max and min of the first signal, and size."""
-    named = [source.signal for source in sources if source.signal]
-    if path is None:
-        if len(sources) > 1:
-            raise InputError(
-                "--signal: the default tracks follow one signal. List tracks for the others with --tracks."
-            )
-        return standalone_layout((), named)
-
-    import tomllib
-
-    from floodmark_node.io.text_files import read_text
-
-    text = read_text(path)
-    try:
-        document = tomllib.loads(text)
-        tables, signals = document.get("track"), document.get("signal", [])
-        if not tables or not all(
-            isinstance(t, list) and all(isinstance(i, dict) for i in t) for t in (tables, signals)
-        ):
-            raise InputError("there are no [[track]] tables. Write one for each track, as in a scenario.")
-        return standalone_layout(tables, [str(signal.get("name", "input")) for signal in signals], plugins)
-    except (InputError, tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: {error}") from None

@@ -1,4 +1,4 @@
-"""What every command shares: key files, numbers for people, Ctrl-C, and errors without a traceback."""
+"""What every command shares: key files, numbers and tables for people, signals, and errors without a traceback."""
 
 import errno
 import io
@@ -13,6 +13,7 @@ from floodmark_node.errors import FloodmarkError, InputError
 from floodmark_node.io.console import printable
 from floodmark_node.threads import ONE_THREAD
 
+HELP_OPTIONS = {"help_option_names": ["-h", "--help"]}
 KEY_HELP = (
     "A key from `floodmark keygen`. Repeat it to change keys: the first is served with, and all are accepted and tried."
     "  [env var: FLOODMARK_KEY]"
@@ -57,14 +58,27 @@ def _lacks_memory(error: BaseException | None) -> bool:
 
 
 @contextmanager
-def on_stop(handler: Callable[[], None]) -> Iterator[None]:
-    """Call `handler` on Ctrl-C or SIGTERM, in place of dying."""
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda *_: handler()) for number in numbers]
+def on_stop(stop: Callable[[], None], reload: Callable[[], None] | None = None) -> Iterator[None]:
+    """Call `stop` on Ctrl-C, SIGTERM or SIGHUP, in place of dying. With `reload`, SIGHUP calls that instead.
+
+    A terminal that closes sends SIGHUP too. That still stops the process, unless it was started by `nohup`.
+    """
+    terminals = [descriptor for descriptor in range(3) if os.isatty(descriptor)]
+
+    def hung_up() -> None:
+        (reload if reload and all(map(os.isatty, terminals)) else stop)()
+
+    handlers = {signal.SIGINT: stop, signal.SIGTERM: stop}
+    if hasattr(signal, "SIGHUP"):
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            handlers[signal.SIGHUP] = hung_up
+        elif reload:
+            handlers[signal.SIGHUP] = reload
+    before = {number: signal.signal(number, lambda got, _: handlers[signal.Signals(got)]()) for number in handlers}
     try:
         yield
     finally:
-        for number, old in zip(numbers, before, strict=True):
+        for number, old in before.items():
             signal.signal(number, old)
 
 
@@ -75,6 +89,13 @@ def prints_aside() -> AbstractContextManager[object]:
 
 def number(value: float | None) -> str:
     return "-" if value is None else f"{value:.0f}" if value == int(value) and abs(value) < 1e12 else f"{value:.5g}"
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Columns that line up, and stay one row a line however narrow the terminal."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def key_files(given: Sequence[str]) -> list[Path]:

@@ -15,6 +15,7 @@ from typing import ClassVar, NamedTuple
 from floodmark_node.core.output import Conn, Output
 from floodmark_node.core.plan_buffer import PlanBuffer, with_own_readings
 from floodmark_node.errors import BadFrame
+from floodmark_node.tracks.carrier import Carrier
 from floodmark_node.tracks.estimator import Estimator, Outputs, State
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.wire import Message, Plan, Row
@@ -77,7 +78,7 @@ class Agent(ABC):
         self.announced: Outputs = ()  # the estimates that its user was last told
         self.held_back = True  # its present estimates are not among those
         self.readings: tuple[float, ...] = ()
-        self._estimator = Estimator(role.layout, role.seed)
+        self._estimator: Estimator | Carrier = Estimator(role.layout, role.seed)
         self._unix_time = unix_time
         self._format = row_format(role.layout)
         self._seq = 0
@@ -87,7 +88,13 @@ class Agent(ABC):
 
     @property
     def state(self) -> State:
+        """That of the parts of its layout."""
         return self._state
+
+    @property
+    def incomplete(self) -> tuple[frozenset[str], frozenset[str]]:
+        """The tracks that some node has yet to take up, and those that some node has declined."""
+        return frozenset(), frozenset()
 
     @property
     def down(self) -> tuple[int, ...]:

@@ -9,28 +9,32 @@ that the node sends only heartbeats and takes no step until a reading, a link or
 then not used the present round, so it can step on a neighbour's news at once. No round ever has two steps.
 
 `LinkTable` keeps the links, a `Neighbour` what was last heard on each, and `RoundClock` counts the rounds. The
-coordinator says which links to make, or else `Standalone` does.
+coordinator says which links to make and which parts to step, or else `Standalone` and the `Carrier` do.
 """
 
 import random
 import struct
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import NamedTuple
 
 import msgpack
 
-from floodmark_node.core.agent import Agent, LinkEnd, Role, listed
+from floodmark_node.core.agent import Agent, LinkEnd, Role, listed, row_format
+from floodmark_node.core.framing import Framings
 from floodmark_node.core.joining.membership import Joining
 from floodmark_node.core.links import DOUBT, LinkTable, link_end
 from floodmark_node.core.neighbour import Neighbour, Stamped
 from floodmark_node.core.output import Conn, Output
+from floodmark_node.core.plan_buffer import PlanBuffer
 from floodmark_node.core.round_clock import STAMP_BITS, RoundClock
 from floodmark_node.core.standalone import Standalone
 from floodmark_node.limits import MAX_FRAME
+from floodmark_node.tracks.carrier import Carrier
 from floodmark_node.tracks.estimator import State, blobs_of
+from floodmark_node.tracks.layout import Layout
 from floodmark_node.wire import MAX_INTEGER, Ack, Links, Message, Row
 
 # How long each spare link gets to come up before the next is tried as well.
@@ -76,6 +80,7 @@ class FreeAgent(Agent):
         self.links = LinkTable(role, out)
         self.clock = RoundClock(role.period)
         self.standalone: Standalone | None = None
+        self.carrier: Carrier | None = None
         self.era = 0
         self._own = Stamped()
         self._stamp = 0
@@ -96,9 +101,40 @@ class FreeAgent(Agent):
         """Without a coordinator: count rounds from now, and keep links to whoever is at the peers' addresses."""
         self.clock.follow(0.0, now, now)
         self._knows_links = True
+        self._estimator = self.carrier = Carrier(self.role.layout, self.role.seed)
+        self.links.framings = Framings(self.role.layout, self.carrier)
         self.standalone = Standalone(joining, self.links, self.out, random.Random(self.role.seed), now)
         self.standalone.set_peers(peers, now)
         return self.standalone
+
+    def set_tracks(self, layout: Layout) -> None:
+        """Without a coordinator. The old ones are shown until the fleet has taken up the new."""
+        assert self.carrier
+        self.carrier.set_tracks(layout)
+        self._follow_layout()
+        self.end_rest()
+
+    def end_rest(self) -> None:
+        self._rest = None
+
+    def _follow_layout(self) -> None:
+        old, layout = self.role.layout, self._estimator.layout
+        if layout is old:
+            return
+        self.role, self._format = replace(self.role, layout=layout), row_format(layout)
+        self.plan_buffer = PlanBuffer(self.role.first, len(layout.signals))
+        self.local = [*self.local, *[None] * (len(layout.signals) - len(self.local))]
+        if layout.tracks != old.tracks:
+            self.announced = ()
+            self.changes.clear()
+
+    @property
+    def state(self) -> State:
+        return self.carrier.shown.state if self.carrier and self._state else self._state
+
+    @property
+    def incomplete(self) -> tuple[frozenset[str], frozenset[str]]:
+        return (self.carrier.shown.spreading, self.carrier.shown.partial) if self.carrier else super().incomplete
 
     def instruct(self, message: Message, now: float) -> None:
         self._notice_time(now)
@@ -270,7 +306,7 @@ class FreeAgent(Agent):
 
     def _hearing(self, heard: dict[int, Neighbour]) -> _Hearing:
         # Where no rule takes notice of overdue neighbours, they are no news, and the log has no mark for them.
-        overdue = self.links.overdue() if self.role.layout.heeds_overdue else ()
+        overdue = self.links.overdue() if self._estimator.heeds_overdue else ()
         stamps = {label: -peer.stamp if label in overdue else peer.stamp for label, peer in heard.items()}
         return _Hearing(stamps, max([self.era, *(peer.era for peer in heard.values())]))
 
@@ -301,6 +337,7 @@ class FreeAgent(Agent):
         else:
             state = self._estimator.start(readings, None if self._seq else self.role.initial)
             self._hold_until = now + longest_hold(self.role.period)
+        self._follow_layout()
         if now < self._hold_until and self._has_heard_all(heard) and (not heard or self._estimator.ready(state)):
             self._hold_until = -inf
         self._adopt(round, readings, state, now, now < self._hold_until)
@@ -329,7 +366,7 @@ class FreeAgent(Agent):
 
     def _may_rest(self, now: float) -> bool:
         """Not if time alone can change something unforeseen: by a plug-in, or by ending the wait for neighbours."""
-        return now >= self._hold_until and all(part.rule.pure for part in self.role.layout.parts)
+        return now >= self._hold_until and self._estimator.pure
 
     def _has_heard_all(self, heard: dict[int, Neighbour]) -> bool:
         if self.standalone and self.standalone.expects_more:

@@ -1,11 +1,14 @@
 """What two nodes tell each other when a link begins, and what they make of it."""
 
-from floodmark_node.tracks.layout import objection
+import re
+
 from floodmark_node.wire import Hello, Refuse
 
-# Version 0.1 warns of any message that it does not know, but passes over a Refuse from the end that dialled. So that is
-# how a dialler says that it knows Traits, Ping and Pong. It goes just before its Hello.
-KNOWS_TRAITS = Refuse("knows traits", final=False)
+# The wire versions that a link on the free clock can have. docs/formats.md says what each has.
+VERSIONS = range(1, 3)
+# Version 1 warns of any message that it does not know, but passes over a Refuse from the end that dialled. So that is
+# how a dialler names its versions, just before its Hello or its Join. One that names none has version 1.
+OUR_VERSIONS = Refuse(f"wire versions {VERSIONS[0]} to {VERSIONS[-1]}", final=False)
 
 # A greeting or a whole state gets this long to arrive, since a thin link needs seconds for a large fleet's.
 GREETING = 15.0
@@ -26,13 +29,23 @@ def _fleet_in_words(fleet: bytes) -> str:
     return "has a coordinator" if fleet else "has no fleet name"
 
 
-def mismatch(ours: Hello, theirs: Hello, expected: int | None) -> str | None:
-    """Why the two nodes cannot have a link. `expected` is the label that should have answered, if that is known."""
+def best_version(offer: Refuse) -> int | None:
+    """The latest that both ends know, or else the other's oldest. None if the message is no offer."""
+    named = re.fullmatch(r"wire versions (\d{1,6}) to (\d{1,6})", offer.reason)
+    return max(int(named[1]), min(int(named[2]), VERSIONS[-1])) if named else None
+
+
+def mismatch(ours: Hello, theirs: Hello, version: int, expected: int | None) -> str | None:
+    """Why the two nodes cannot have a link, whatever their tracks. `expected` is the label that should answer."""
     if theirs.fleet != ours.fleet or expected not in (None, theirs.label):
         one, other = _fleet_in_words(ours.fleet), _fleet_in_words(theirs.fleet)
         detail = "" if one == other else f" One {one}, and the other {other}."
         return f"the two nodes are not in the same fleet.{detail}"
-    return objection(theirs.tracks, ours.tracks) if theirs.tracks != ours.tracks else None
+    if version not in VERSIONS:
+        return (
+            f"one needs wire version {version}, and the other has {VERSIONS[0]} to {VERSIONS[-1]}. Upgrade the older."
+        )
+    return None
 
 
 def far_end(address: str) -> str:

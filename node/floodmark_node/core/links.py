@@ -1,6 +1,7 @@
 """Free-clock links: the connections, their handshakes, and which `Neighbour` is at the far end of each.
 
-A link is one connection, used both ways, or two if each end dialled the other. The end that dialled says Hello.
+A link is one connection, used both ways, or two if each end dialled the other. The end that dialled names its wire
+versions and says Hello, and the other chooses the version.
 
 A connection that closes may only have been reset, so its neighbour is *overdue* for a moment. Meanwhile we dial that
 neighbour's address once, as a *test*. If nobody is there, the process has gone, and there is nothing to wait for.
@@ -17,12 +18,13 @@ from dataclasses import dataclass
 from math import inf
 
 from floodmark_node.core.agent import DEFAULT_TIMEOUT, LinkEnd, Role
-from floodmark_node.core.greeting import GREETING, KNOWS_TRAITS, far_end, mismatch, no_state_warning
+from floodmark_node.core.framing import Framings
+from floodmark_node.core.greeting import GREETING, OUR_VERSIONS, best_version, far_end, mismatch, no_state_warning
 from floodmark_node.core.joining.names import Found
-from floodmark_node.core.neighbour import ASK, Neighbour, OnLink, Stamped
+from floodmark_node.core.neighbour import ASK, Neighbour, OnLink, Patches, Stamped
 from floodmark_node.core.output import Conn, Dial, HangUp, Output
 from floodmark_node.errors import BadFrame
-from floodmark_node.wire import Ask, Bye, Hello, Message, Peer, Refuse, Traits
+from floodmark_node.wire import Agree, Ask, Bye, Hello, Join, Message, Peer, Refuse, Traits
 
 # What a woken node hears first may have been queued long ago, with a goodbye behind it. It listens for this long.
 DOUBT = 0.3
@@ -56,6 +58,7 @@ class LinkTable:
         self.cut_off = False  # the last neighbour to go fell silent, so it may be we who are out of reach
         self.member_since = inf  # when this node first reached the members that it was told of
         self.hello = Hello(role.fleet, role.label, role.layout.describe())
+        self.framings = Framings(role.layout)
         self.version = 0  # it rises whenever a connection is answered, or ends
         self._role, self._out = role, out
         self._connections: dict[Conn, _Connection] = {}
@@ -64,7 +67,7 @@ class LinkTable:
         self._addresses: dict[int, str] = {}
         self._tests: dict[Conn, int] = {}  # with the label of each one's neighbour
         self._ended: deque[Conn] = deque(maxlen=64)  # the far end may send more before it hears our goodbye
-        self._know_traits: deque[Conn] = deque(maxlen=256)  # their Hello is next
+        self._offered: dict[Conn, int] = {}  # the wire version for each that has dialled in and named some
         self._own: Stamped | None = None
         self._woke_at = -inf
         self._doubt_until: float | None = None
@@ -160,6 +163,7 @@ class LinkTable:
             self._end_test(conn)
 
     def disconnected(self, conn: Conn, now: float) -> None:
+        self._offered.pop(conn, None)
         if conn in self._tests and (tested := self._end_test(conn)) in self.overdue():
             self.neighbours[tested].gone = True
         connection = self._connections.get(conn)
@@ -182,14 +186,18 @@ class LinkTable:
     def receive(self, conn: Conn, message: Message, now: float) -> None:
         connection = self._connections.get(conn)
         if isinstance(message, Hello):
-            self._greet(conn, message, now)
+            self._greet(conn, message, self.version_offered(conn, message), now)
+        elif isinstance(message, Agree) and isinstance(conn, int):
+            self._greet(conn, message.hello, message.version, now)
         elif isinstance(message, Refuse):
             if connection and connection.address:
                 connection.began, connection.found = now, Found.STRANGER
                 self.version += 1
                 self._out.warn(f"{connection.address} refuses the link: {message.reason[:500]}", now)
-            elif message == KNOWS_TRAITS:
-                self._know_traits.append(conn)
+            elif (version := best_version(message)) is not None:
+                self._offered[conn] = version
+                if len(self._offered) > _MOST_CONNECTIONS:
+                    del self._offered[next(iter(self._offered))]
         elif isinstance(message, Bye):
             if connection and connection.label is not None:
                 self._forget(conn)
@@ -219,24 +227,34 @@ class LinkTable:
         if self.doubting:
             connection.began = now  # the handshake has yet to
         else:
-            if self._role.paced:
-                self._out.send(conn, KNOWS_TRAITS)
-            self._out.send(conn, self.hello)
+            self.introduce(conn, self.hello)
+
+    def introduce(self, conn: Conn, first: Hello | Join) -> None:
+        if self._role.paced:
+            self._out.send(conn, OUR_VERSIONS)
+        self._out.send(conn, first)
+
+    def version_offered(self, conn: Conn, hello: Hello) -> int:
+        """A neighbour that dials in again, or as well, keeps the version that it has."""
+        known = self.neighbours.get(hello.label) if isinstance(conn, bytes) else None
+        return known.version if known else self._offered.get(conn, 1)
 
     def _tell_traits(self, conn: Conn, now: float) -> None:
         member_for = float(now - self.member_since) if self.member_since < inf else None
         self._out.send(conn, Traits(float(self._role.period), member_for))
 
-    def _greet(self, conn: Conn, hello: Hello, now: float) -> None:
+    def _greet(self, conn: Conn, hello: Hello, version: int, now: float) -> None:
         accepted = isinstance(conn, bytes)
         connection = self._connections.get(conn, _Connection() if accepted else None)
-        if connection is None or not connection.up or not self.admits(conn, hello, now):
+        if connection is None or not connection.up or not self.admits(conn, hello, version, now):
             return
         self.version += 1
+        # Version 1 takes only the tracks that it has itself, and we have their parts.
+        answer = Agree(self.hello, version) if version > 1 else self.hello._replace(tracks=hello.tracks)
         if hello.label == self._role.label:
             # A list of peers that is the same on every device includes the device itself.
             if accepted:
-                self._out.send(conn, self.hello)
+                self._out.send(conn, answer)
             else:
                 connection.up, connection.found = False, Found.OURSELVES
                 self._out.actions.append(HangUp(int(conn)))
@@ -247,20 +265,27 @@ class LinkTable:
             # A greeting is repeated until it is answered. From a neighbour, it shows that the old link has ended.
             self.outdated |= hello.label in self.neighbours
             return
+        peer = self.neighbours.get(hello.label)
+        if peer is None:
+            framing = self.framings.for_link(version, hello.tracks)
+            peer = self.neighbours[hello.label] = Neighbour(self._role, self._out, version, framing, self._own, now)
+        elif peer.version != version:  # each dialled the other, and one's list of versions was lost
+            return self._restart(conn)
         self._connections[conn] = connection
         connection.label, connection.found = hello.label, Found.PENDING
-        peer = self.neighbours.setdefault(hello.label, Neighbour(self._role, self._out, self._own, now))
         if accepted:
-            self._out.send(conn, self.hello)
-            if conn in self._know_traits and conn not in peer.ends:
+            self._out.send(conn, answer)
+            if version > 1 and conn not in peer.ends:
                 peer.pace()
                 self._tell_traits(conn, now)
         peer.attach(conn, connection.address, now)
 
-    def admits(self, conn: Conn, hello: Hello, now: float) -> bool:
+    def admits(self, conn: Conn, hello: Hello, version: int, now: float) -> bool:
         """Whether the two nodes can have a link. If not, both are told why."""
         connection = self._connections.get(conn) or _Connection()
-        reason = mismatch(self.hello, hello, connection.expected)
+        reason = mismatch(self.hello, hello, version, connection.expected) or self.framings.objection(
+            version, hello.tracks
+        )
         if max(len(self._connections), len(self.neighbours)) >= _MOST_CONNECTIONS:
             reason = reason or f"a node takes at most {_MOST_CONNECTIONS} links."
         if reason:
@@ -274,7 +299,7 @@ class LinkTable:
         self._send_states(now)
 
     def _send_states(self, now: float) -> float:
-        patches: dict[int, bytes] = {}
+        patches: Patches = {}
         return min([peer.send_latest(self._own, patches, now) for peer in self.neighbours.values()], default=inf)
 
     def excuse(self, seconds: float, now: float) -> None:

@@ -141,7 +141,7 @@ class LockstepAgent(Agent):
             if link.label in self._current and stamp > link.latest:
                 self._post(link, encode(Ask(self.round + (self.round in inbox))))
             return
-        state = delta.apply(self.role.layout, frame, None if base is None else link.state)
+        state = delta.apply(self.role.layout.decoders, frame, None if base is None else link.state)
         if len(inbox) > 3:
             del inbox[min(inbox) if min(inbox) < self.round else max(inbox)]
         inbox[stamp] = state

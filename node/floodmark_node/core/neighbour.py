@@ -1,6 +1,6 @@
 """One neighbour on the free clock, once the handshake is done: states each way, heartbeats, and when to give it up.
 
-Its `Flow` says when the link has room for another state. A neighbour of version 0.1 has none, and is sent every state.
+Its `Flow` says when the link has room for another state. One of wire version 1 has none, and is sent every state.
 """
 
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from math import inf
 
 from floodmark_node.core.agent import DEFAULT_TIMEOUT, Role
 from floodmark_node.core.flow import Flow
+from floodmark_node.core.framing import Framing
 from floodmark_node.core.greeting import GREETING, no_state_warning, period_warning
 from floodmark_node.core.output import Conn, Output, Send
 from floodmark_node.tracks.estimator import State
@@ -23,6 +24,7 @@ _GRACE = 0.5
 _MOST_EXCUSES = 3
 
 OnLink = Frame | Beat | Ask | Ping | Pong | Traits
+Patches = dict[tuple[Framing, int], bytes]  # frames of one state, by the stamp that each builds on
 
 
 @dataclass
@@ -50,8 +52,11 @@ class _End:
 class Neighbour(Stamped):
     """As a `Stamped`, it is the latest state that we have of that node."""
 
-    def __init__(self, role: Role, out: Output, own: Stamped | None, now: float) -> None:
+    def __init__(
+        self, role: Role, out: Output, version: int, framing: Framing, own: Stamped | None, now: float
+    ) -> None:
         super().__init__()
+        self.version, self._framing = version, framing
         self.ends: dict[Conn, _End] = {}
         self.expires = now
         self.behind_since = now  # since when we have lacked a state that it has sent
@@ -62,7 +67,8 @@ class Neighbour(Stamped):
         self._role, self._out = role, out
         self._timeout = role.timeout or DEFAULT_TIMEOUT
         self._greeting = max(self._timeout, GREETING)
-        self._sent = own or Stamped()  # our last state that went to it
+        self._unserved = False  # we have dropped a part that it cannot do without
+        self._sent = self._outgoing(own) if own else Stamped()  # our last state that went to it
         self._flow: Flow | None = None
         self._excuses = 0  # our stalls since it was last heard
 
@@ -139,7 +145,7 @@ class Neighbour(Stamped):
     def _catch_up(self, conn: Conn, message: Frame | Beat | Ping | Pong, now: float) -> None:
         """Take the state that the message has, or ask for the one that it speaks of."""
         if message.stamp > self.stamp and isinstance(message, Frame) and message.base in (None, self.stamp or None):
-            self.state = delta.apply(self._role.layout, message, None if message.base is None else self.state)
+            self.state = self._framing.incoming(message, None if message.base is None else self.state)
             self.stamp, self.era = message.stamp, message.era
         if message.stamp == self.stamp:
             self.behind_since = inf
@@ -152,28 +158,39 @@ class Neighbour(Stamped):
     def _renew(self, end: _End, now: float) -> None:
         end.heard_at, self.expires, self._excuses = now, now + self.patience, 0
 
-    def send_latest(self, own: Stamped | None, patches: dict[int, bytes], now: float) -> float:
+    def send_latest(self, own: Stamped | None, patches: Patches, now: float) -> float:
         """Send our latest state, if it is new and the link has room. Returns when a Ping is next due.
 
-        `patches` holds the frames that other neighbours were sent, by the stamp that each builds on.
+        `patches` holds the frames that other neighbours were sent.
         """
         old, flow = self._sent, self._flow
         if not self.ends:
             return inf
-        if own and old is not own and (flow is None or flow.has_room(now)):
-            if old.stamp not in patches:
-                frame = delta.changes(old.state, old.stamp, own.state, own.stamp, own.era) if old.state else own.whole()
-                patches[old.stamp] = encode(frame)
-            self._sent = own
-            self._out.actions.append(Send([*self.ends], patches[old.stamp]))
+        if (
+            own
+            and old.stamp != own.stamp
+            and (flow is None or flow.has_room(now))
+            and (new := self._outgoing(own)).state
+        ):
+            if (known := (self._framing, old.stamp)) not in patches:
+                patched = self._framing.can_patch(old.state, new.state)
+                frame = delta.changes(old.state, old.stamp, new.state, new.stamp, new.era) if patched else new.whole()
+                patches[known] = encode(frame)
+            self._sent = new
+            self._out.actions.append(Send([*self.ends], patches[known]))
             for end in self.ends.values():
                 end.sent_at = now
             if flow:
-                flow.sent(len(patches[old.stamp]))
+                flow.sent(len(patches[known]))
         if flow and now >= flow.ping_at:
             for conn in self.ends:
                 self._ping(conn, flow, now)
         return flow.ping_at if flow else inf
+
+    def _outgoing(self, own: Stamped) -> Stamped:
+        state = self._framing.outgoing(own.state)
+        self._unserved = not state
+        return Stamped(own.stamp, own.era, state) if state else Stamped()
 
     def keep_alive(self, conn: Conn, now: float) -> float | None:
         """Send what is due on a connection. Returns when to be called again, or None if it is to be given up."""
@@ -181,7 +198,7 @@ class Neighbour(Stamped):
         if now >= self.behind_since + self._greeting / 2:
             self._out.warn(no_state_warning(end.address), now, "no state")
         limit = min(end.heard_at + self.patience, self.behind_since + self._greeting)
-        if now >= limit:
+        if now >= limit or self._unserved:
             return None
         beat = self._timeout * _BEAT
         ask_at = max(end.heard_at + beat, end.asked_at) + self._ask_every

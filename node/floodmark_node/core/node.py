@@ -8,6 +8,7 @@ then on, a neighbour's message goes to the agent, and the agent's rows go to the
 coordinator has stored them. A node that quits closes its agent, hands over its last rows, and is then `done`.
 """
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
@@ -18,6 +19,7 @@ from floodmark_node.core.free import FreeAgent
 from floodmark_node.core.joining.membership import Joining
 from floodmark_node.core.lockstep import LockstepAgent
 from floodmark_node.core.output import COORDINATOR, Conn, Output
+from floodmark_node.core.queries import Queries
 from floodmark_node.core.session import Session
 from floodmark_node.core.standalone import Standalone
 from floodmark_node.core.trust import Trust
@@ -25,6 +27,7 @@ from floodmark_node.errors import BadFrame, BrokeOff, FloodmarkError, InputError
 from floodmark_node.limits import CENSUS
 from floodmark_node.tracks.layout import Layout, read_description
 from floodmark_node.tracks.parsing import parse_tracks
+from floodmark_node.tracks.recipes import UNREADABLE
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins
 
 # How long a node that cannot work without its coordinator waits for it.
@@ -51,6 +54,7 @@ class NodeCore:
         self._unix_time, self._plugins = unix_time, plugins
         self._readings: Mapping[str | None, float] = {}
         self._holding = (DEFAULT_ROWS, 0.0)
+        self._queries: Queries | None = None
         self._assessing = False
         self._expect: int | None = None
         self._quit_at = inf
@@ -66,6 +70,13 @@ class NodeCore:
     def stand_alone(self, role: Role, peers: Sequence[str], now: float, joining: Joining | None = None) -> None:
         self.agent = agent = FreeAgent(role, self.out, self._unix_time)
         self.standalone = agent.stand_alone(peers, joining or Joining(), now)
+        self._queries = Queries(agent)
+
+    def set_tracks(self, layout: Layout) -> None:
+        """For a node without a coordinator. The layout's signals must begin with those that the node has."""
+        assert isinstance(self.agent, FreeAgent)
+        self.agent.set_tracks(layout)
+        self.set_readings(self._readings)
 
     def set_peers(self, peers: Sequence[str], now: float) -> None:
         if self.standalone and self._quit_at == inf:
@@ -109,6 +120,8 @@ class NodeCore:
             self.session.disconnected()
         elif self.agent:
             self.agent.disconnected(conn, now)
+        if self._queries:
+            self._queries.end(conn)
 
     def _tick_soon(self) -> None:
         self.out.deadline = self._session_due = -inf
@@ -121,6 +134,10 @@ class NodeCore:
                 self._hear_coordinator(self.session, message, now)
             elif isinstance(message, wire.StatusQuery) and isinstance(conn, bytes) and self.status:
                 self.out.send(conn, wire.Status(self.status(now)))
+            elif isinstance(message, wire.Query) and isinstance(conn, bytes) and self._queries and self.trust:
+                answer = self._queries.answer(conn, message.track, self.trust.detail, now)
+                self.out.send(conn, wire.Status(json.dumps(answer)))
+                self._tick_soon()
             elif self.agent is None:
                 self._early_bytes += len(data) + 256
                 if isinstance(message, wire.Frame) and self._early_bytes <= _EARLY_BYTES:
@@ -201,7 +218,8 @@ class NodeCore:
 
     def tick(self, now: float) -> None:
         agent, session, quitting = self.agent, self.session, self._quit_at < inf
-        due = agent.tick(now) if agent and not quitting else inf
+        due = self._queries.tick(now) if self._queries else inf
+        due = min(due, agent.tick(now)) if agent and not quitting else inf
         if self._assessing and agent and not quitting:
             if self.trust is None or self.trust.agent is not agent:
                 self.trust = Trust(agent, self._expect, self.out)
@@ -269,7 +287,7 @@ def _role(welcome: wire.Welcome, plugins: Plugins, paced: bool) -> Role:
         layout = Layout(parse_tracks(tables, signals, plugins), signals, welcome.lockstep, census)
     except PluginError:
         raise
-    except (InputError, ValueError, TypeError, AttributeError, KeyError, RecursionError):
+    except UNREADABLE:
         raise BadFrame("the coordinator's tracks cannot be read") from None
     if welcome.period < (0 if welcome.lockstep else 1e-6) or (welcome.timeout is not None and welcome.timeout < 1e-3):
         raise BadFrame("the coordinator's period or timeout is out of range")

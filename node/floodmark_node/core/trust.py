@@ -18,15 +18,21 @@ class Detail(NamedTuple):
     quorum: bool | None
     settled: bool
     tracks: dict[str, Precision]
+    spreading: frozenset[str] = frozenset()  # the tracks that some node has yet to take up
+    partial: frozenset[str] = frozenset()
 
     def despite(self, problem: str | None) -> "Detail":
         """With a problem that the node's own loop cannot report, since it is that the loop has stopped."""
         return self._replace(problem=problem, settled=False) if problem else self
 
     def public(self) -> dict[str, Any]:
-        # Neighbours have the same tracks or no link, so no track is partial.
         tracks = {
-            name: {**each._asdict(), "settled": self.settled, "partial": False} for name, each in self.tracks.items()
+            name: {
+                **each._asdict(),
+                "settled": self.settled and name not in self.spreading,
+                "partial": name in self.partial,
+            }
+            for name, each in self.tracks.items()
         }
         return {"ready": self.problem is None, "problem": self.problem, "quorum": self.quorum, "tracks": tracks}
 
@@ -42,7 +48,8 @@ class Trust:
     def __init__(self, agent: Agent, expect: int | None, out: Output) -> None:
         self.agent = agent
         self._expect, self._out = expect, out
-        self._censuses = CensusView(agent.role.layout)
+        self._layout = agent.role.layout
+        self._censuses = CensusView(self._layout)
         self._state: State = ()
         self._changed_at = -inf
         self._count: float | None = None
@@ -52,6 +59,9 @@ class Trust:
     def assess(self, now: float) -> float:
         """Call after each tick of the agent. Returns when to be called again at the latest."""
         agent = self.agent
+        if agent.role.layout is not self._layout:
+            self._layout = agent.role.layout
+            self._censuses.follow(self._layout)
         if agent.state is not self._state and agent.state:
             if self._censuses.update(agent.state) or not self._state:
                 self._changed_at = now
@@ -65,7 +75,9 @@ class Trust:
         if isolation or agent.held_back:
             self._changed_at = now
         settles_at = agent.settles_at(self._changed_at, now)
-        self.detail = Detail(isolation or self._other_problem(quorum), quorum, now >= settles_at, tracks)
+        self.detail = Detail(
+            isolation or self._other_problem(quorum), quorum, now >= settles_at, tracks, *agent.incomplete
+        )
         if now >= settles_at:
             agent.review_links(self._count, now)
         return settles_at if now < settles_at else inf

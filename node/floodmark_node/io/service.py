@@ -2,8 +2,8 @@
 
 import json
 import os
+import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ from floodmark_node.io.status import by_name, describe_node
 from floodmark_node.io.transport.loop import Transport
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.tracks.precision import can_count
+from floodmark_node.tracks.standalone import with_signals
 from floodmark_node.version import VERSION
 from floodmark_node.wire import Register, addresses
 from floodmark_node.wire.addresses import Address
@@ -58,7 +59,9 @@ class Service:
         self._stopping = False
         self._layout: Layout | None = None
         self._settings = settings
-        self._new_peers: deque[list[str]] = deque(maxlen=1)
+        self.wanted = settings.layout  # the tracks that were last asked for, if it has no coordinator
+        self._wanted_lock = threading.Lock()
+        self._chores: dict[str, Callable[[], None]] = {}
         self._told: Detail | None = None  # that of the last update
         if settings.layout:
             self._check_tracks(settings.layout)
@@ -133,7 +136,20 @@ class Service:
         """Any thread may call this."""
         if self._settings.coordinator:
             raise InputError("set_peers is for a node without a coordinator, which supplies the links.")
-        self._new_peers.append(address_list(peers, "set_peers"))
+        given = address_list(peers, "set_peers")
+        self.soon("peers", lambda: self.core.set_peers(given, self.clock()))
+
+    def set_tracks(self, layout: Layout) -> None:
+        """Any thread may call this, if there is no coordinator. The node keeps the signals that it has."""
+        self._check_tracks(layout)
+        with self._wanted_lock:
+            assert self.wanted
+            self.wanted = wanted = with_signals(layout, self.wanted.signals)
+            self.soon("tracks", lambda: self.core.set_tracks(wanted))
+
+    def soon(self, name: str, chore: Callable[[], None]) -> None:
+        """Have the loop do this, in place of any of that name that still waits. A signal handler may call it too."""
+        self._chores[name] = chore
         self.transport.wake()
 
     def _connected(self, conn: int, place: Address, now: float) -> None:
@@ -211,8 +227,8 @@ class Service:
         if self._stopping or not self.still_wanted():
             self._stopping, self.still_wanted = False, lambda: True
             core.quit(now)
-        if self._new_peers:
-            core.set_peers(self._new_peers.pop(), now)
+        for name in list(self._chores):
+            self._chores.pop(name)()
         dialer = self.transport.dialers.get(COORDINATOR)
         if dialer and dialer.rejections >= _REJECTIONS and core.agent is None:
             core.fail(InputError(self.transport.explain_rejection(dialer)))

@@ -80,7 +80,7 @@ class Holder(Kind):
                 depth = Derived(attrgetter("horizon"), census.measuring(parts))
             return parts.add(Pairs(), pair=Together(SignalInput(signal, self._sign), SignalInput(payload)), depth=depth)
 
-        return Readout(parts.shared((self.quantity, signal, payload, given), add), float)
+        return Readout(parts.shared((self.quantity, track.signal, track.settings["payload"], given), add), float)
 
     def largest_state(self, track: Track) -> int:
         return 16 * (1 + int(track.settings.get("max_diameter", AUTO_LEVELS)))

@@ -105,7 +105,7 @@ class Spectral(Measured):
     clocks = ("lockstep",)
 
     def build(self, track: Track, parts: Parts) -> Readout:
-        part = parts.shared("fiedler", lambda: _add_iteration(parts, track.name))
+        part = parts.shared(("fiedler",), lambda: _add_iteration(parts, track.name))
         return Readout(part, lambda state: float(getattr(state, self.quantity)) + 0.0)
 
 

@@ -1,14 +1,15 @@
 """All of one node's tracks, stepped together. Real nodes, the simulator and the replay all use this."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from math import nan
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from floodmark_node.errors import BadFrame
-from floodmark_node.protocols.base.inputs import Turn
-from floodmark_node.protocols.base.rule import Array
+from floodmark_node.protocols.base.inputs import OVERDUE, Part, Turn
+from floodmark_node.protocols.base.rule import Array, Rule
 from floodmark_node.tracks.layout import Layout
 
 Readings = Sequence[float]  # one for each signal; NaN for none
@@ -19,6 +20,7 @@ Outputs = tuple[float, ...]  # one for each track, and then the ends of the logg
 # It is a plain tuple because a node makes several for each frame.
 Piece = tuple[bytes, Any]
 State = tuple[Piece, ...]
+ABSENT: Piece = cast(Piece, (None, None))  # in place of a part that a node does not carry
 
 
 def blobs_of(state: State) -> tuple[bytes, ...]:
@@ -30,45 +32,39 @@ def words_of(layout: Layout, state: State, track: int) -> Array:
     return np.frombuffer(state[layout.places[layout.readouts[track].part]][0], "<f8")
 
 
-def decode_state(layout: Layout, blobs: Sequence[bytes]) -> State:
-    if len(blobs) != len(layout.parts):
+def decode_state(decoders: Sequence[Callable[[bytes], Any]], blobs: Sequence[bytes]) -> State:
+    if len(blobs) != len(decoders):
         raise BadFrame("a frame has the wrong number of tracks")
-    return tuple((data, part.rule.decode(data)) for part, data in zip(layout.parts, blobs, strict=True))
+    return tuple((data, decode(data)) for decode, data in zip(decoders, blobs, strict=True))
 
 
-class Estimator:
-    """The outputs depend on the arguments and the seed alone. What it remembers only saves work."""
+Rules = dict[Part, Rule[Any]]  # as one node runs them. A plug-in's may remember things
 
-    def __init__(self, layout: Layout, seed: int) -> None:
-        self.layout, places = layout, layout.places
-        rules = [part.rule.for_node(seed) for part in layout.parts]
-        self._steps = [
-            (rule, [source.bind(seed, places) for source in part.inputs])
-            for rule, part in zip(rules, layout.parts, strict=True)
-        ]
-        self._reads = [
-            (
-                index,
-                [places[part], *(places[other] for source in inputs for other in source.parts)],
-                rules[places[part]].read,
-                [source.bind(seed, places) for source in inputs],
-                convert,
-                interval,
-            )
-            for index, (part, convert, inputs, _, interval, _) in enumerate(layout.readouts)
-        ]
-        self._resting: list[object] = [None] * len(rules)
-        self._last_read = Turn((), (), 0, ())
-        self._outputs = [nan] * layout.width
+
+class Stepper:
+    """Steps some parts. A state depends on the arguments and the seed alone. What it remembers only saves work."""
+
+    def __init__(self, parts: Sequence[Part], seed: int, rules: Rules | None = None) -> None:
+        self._parts, self._rules = parts, {} if rules is None else rules
+        self._rules.update({part: part.rule.for_node(seed) for part in parts if part not in self._rules})
+        self.heeds_overdue = any(source is OVERDUE for part in parts for source in part.inputs)
+        self.pure = all(part.rule.pure for part in parts)
+        places = {part: index for index, part in enumerate(parts)}
+        self._steps = [(self._rules[part], [source.bind(seed, places) for source in part.inputs]) for part in parts]
+        self._resting: list[object] = [None] * len(parts)
 
     def start(self, readings: Readings, initial: Mapping[str, float] | None = None) -> State:
         """The state on arrival. `initial` maps a track's name to a value that stands in for its reading."""
         pieces: list[Piece] = []
-        for part, (rule, getters) in zip(self.layout.parts, self._steps, strict=True):
+        for index, part in enumerate(self._parts):
             given = [initial[part.track]] * len(readings) if initial and part.track in initial else readings
-            value = rule.start(getters[0](Turn(given, given, 0, pieces)))
-            pieces.append((rule.encode(value), value))
+            pieces.append(self._first_piece(index, Turn(given, given, 0, pieces)))
         return tuple(pieces)
+
+    def _first_piece(self, index: int, turn: Turn) -> Piece:
+        rule, getters = self._steps[index]
+        value = rule.start(getters[0](turn))
+        return rule.encode(value), value
 
     def step(
         self,
@@ -79,16 +75,20 @@ class Estimator:
         round: int,
         overdue: tuple[int, ...] = (),
     ) -> State:
-        """x_{k+1} from x_k, the neighbours' x_k, u_k and u_{k+1}."""
+        """x_{k+1} from x_k, the neighbours' x_k, u_k and u_{k+1}. Any of the pieces may be ABSENT."""
         pieces: list[Piece] = []
-        turn, resting = Turn(readings, upcoming, round, pieces, overdue), self._resting
+        usual_turn, resting = Turn(readings, upcoming, round, pieces, overdue), self._resting
         for index, around in enumerate(zip(own, *heard)):
             rule, getters = self._steps[index]
+            turn = usual_turn
+            blobs, values = zip(*around)
+            if None in blobs:
+                around, turn = self._among_carriers(index, around, turn)
+                blobs, values = zip(*around)
             inputs = []  # by a loop, since a comprehension adds a tenth to a node's step on Python 3.11
             for get in getters:
                 inputs.append(get(turn))
             piece = around[0]
-            blobs, values = zip(*around)
             # A step that changed nothing will change nothing again, until something that it depends on does.
             if (blobs, inputs) != resting[index]:
                 value = rule.step(values[0], values[1:], *inputs)
@@ -99,6 +99,35 @@ class Estimator:
                     resting[index] = (blobs, inputs)
             pieces.append(piece)
         return tuple(pieces)
+
+    def _among_carriers(self, index: int, around: State, turn: Turn) -> tuple[State, Turn]:
+        """Leave out the neighbours that lack a part, and start it if this node has yet to."""
+        own, *heard = around
+        carriers = [place for place, piece in enumerate(heard) if piece is not ABSENT]
+        overdue = tuple(at for at, place in enumerate(carriers) if place in turn.overdue)
+        own = self._first_piece(index, turn) if own is ABSENT else own
+        return (own, *(heard[place] for place in carriers)), replace(turn, overdue=overdue)
+
+
+class Estimator(Stepper):
+    """Steps the parts of a layout, and reads its tracks from them."""
+
+    def __init__(self, layout: Layout, seed: int, rules: Rules | None = None) -> None:
+        super().__init__(layout.parts, seed, rules)
+        self.layout, places = layout, layout.places
+        self._reads = [
+            (
+                index,
+                [places[part], *(places[other] for source in inputs for other in source.parts)],
+                self._rules[part].read,
+                [source.bind(seed, places) for source in inputs],
+                convert,
+                interval,
+            )
+            for index, (part, convert, inputs, _, interval, _) in enumerate(layout.readouts)
+        ]
+        self._last_read = Turn((), (), 0, ())
+        self._outputs = [nan] * layout.width
 
     def read(self, state: State) -> Outputs:
         turn, outputs = self._last_read, self._outputs

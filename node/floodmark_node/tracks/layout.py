@@ -1,13 +1,13 @@
 """Which parts a list of tracks needs, in the order in which they step and go into a frame."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from floodmark_node.errors import BadFrame
 from floodmark_node.limits import CENSUS
-from floodmark_node.protocols.base.inputs import OVERDUE
 from floodmark_node.protocols.base.kind import Parts
 from floodmark_node.track import Track
 from floodmark_node.tracks.registry import interval_places, kind_of, output_tracks
@@ -17,18 +17,30 @@ _CENSUS_KEY = "census version"
 
 
 class Layout:
-    """The order of the parts is part of the wire format, and of the states that a log holds."""
+    """The order of the parts is part of the wire format, and of the states that a log holds.
 
-    def __init__(self, tracks: Sequence[Track], signals: Sequence[str], lockstep: bool, census: int = CENSUS) -> None:
+    In a `nameless` one, no built-in part depends on a track's name. `copies` is for tracks taken from a longer list.
+    """
+
+    def __init__(
+        self,
+        tracks: Sequence[Track],
+        signals: Sequence[str],
+        lockstep: bool,
+        census: int = CENSUS,
+        *,
+        nameless: bool = False,
+        copies: Sequence[int] = (),
+    ) -> None:
         self.tracks, self.signals = tuple(tracks), tuple(signals)
-        parts = Parts(self.tracks, self.signals, lockstep, census)
-        self.readouts = [kind_of(track).build(track, parts) for track in self.tracks]
+        parts = Parts(self.tracks, self.signals, lockstep, census, nameless)
+        numbered = zip(self.tracks, copies or _copies(self.tracks), strict=True)
+        self.readouts = [parts.build(kind_of(track), track, copy) for track, copy in numbered]
         self.intervals = interval_places(self.tracks)
         self.width = len(output_tracks(self.tracks))  # of a node's outputs
         self.has_census = parts.has_census
         self.census = census if parts.has_census else 1  # the least that a node must know to run these tracks
         self.parts = sorted(parts.added, key=lambda part: not part.leading)
-        self.heeds_overdue = any(source is OVERDUE for part in self.parts for source in part.inputs)
         self.places = {part: index for index, part in enumerate(self.parts)}
         self.warnings = [(index, part.warning) for index, part in enumerate(self.parts) if part.warning]
         self.decoders = [part.rule.decode for part in self.parts]
@@ -39,11 +51,18 @@ class Layout:
         return [named.get(name) for name in self.signals]
 
     def describe(self) -> str:
-        """The tracks as text. Two nodes can work together exactly when theirs are equal."""
+        """The tracks as text. In wire version 1, and with a coordinator, two nodes link only if theirs are equal."""
         tables = [track.table() for track in self.tracks]
         if self.census > 1:
             tables[0][_CENSUS_KEY] = self.census
         return json.dumps(tables, sort_keys=True)
+
+
+def _copies(tracks: Sequence[Track]) -> Iterator[int]:
+    seen: Counter[str] = Counter()
+    for definition in (json.dumps(track.definition(), sort_keys=True) for track in tracks):
+        yield seen[definition]
+        seen[definition] += 1
 
 
 def read_description(untrusted: str) -> tuple[list[dict[str, Any]], int]:
@@ -58,7 +77,7 @@ def read_description(untrusted: str) -> tuple[list[dict[str, Any]], int]:
     return tables, census
 
 
-def objection(untrusted: str, trusted: str) -> str:
+def objection(untrusted: str, trusted: str, advice: str = "Give both the same tracks.") -> str:
     """Why two nodes with these different results of `describe` cannot work together, and the way out."""
     with suppress(BadFrame):
         (theirs, their_census), (ours, our_census) = read_description(untrusted), read_description(trusted)
@@ -67,7 +86,7 @@ def objection(untrusted: str, trusted: str) -> str:
                 f"one counts with census {min(their_census, our_census)} and the other with census "
                 f"{max(their_census, our_census)!s:.9}. Upgrade floodmark on every node."
             )
-    return f"the tracks differ ({_difference(untrusted, trusted)}). Give both the same tracks."
+    return f"the tracks differ ({_difference(untrusted, trusted)}). {advice}"
 
 
 def _difference(untrusted: str, trusted: str) -> str:

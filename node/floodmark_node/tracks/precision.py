@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from floodmark_node.limits import AUTO_DIAMETER
+from floodmark_node.protocols.base.inputs import Part
 from floodmark_node.protocols.census.interface import CensusRule
 from floodmark_node.tracks.estimator import Outputs, State
 from floodmark_node.tracks.layout import Layout
@@ -19,19 +20,24 @@ class CensusView:
     """What a node's censuses say of its network. They change far less often than its readings, so this is kept."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._rules = {at: part.rule for at, part in enumerate(layout.parts) if isinstance(part.rule, CensusRule)}
         self._seen: list[bytes] = []
-        self._sizes: dict[int, float] = {}
+        self._sizes: dict[Part, float] = {}
         self._farthest = 0
+        self.follow(layout)
+
+    def follow(self, layout: Layout) -> None:
+        """The node's tracks may have changed."""
+        self._layout = layout
+        self._rules = {part: part.rule for part in layout.parts if isinstance(part.rule, CensusRule)}
 
     def update(self, state: State) -> bool:
         """Returns whether any has changed."""
-        seen = [state[at][0] for at in self._rules]
+        pieces = {part: state[self._layout.places[part]] for part in self._rules}
+        seen = [data for data, _ in pieces.values()]
         if changed := seen != self._seen:
             self._seen = seen
-            self._sizes = {at: rule.size(state[at][1]) for at, rule in self._rules.items()}
-            self._farthest = max(state[at][1].farthest for at in self._rules)
+            self._sizes = {part: rule.size(pieces[part][1]) for part, rule in self._rules.items()}
+            self._farthest = max((value.farthest for _, value in pieces.values()), default=0)
         return changed
 
     def count(self, outputs: Outputs) -> float | None:
@@ -45,7 +51,7 @@ class CensusView:
 
     def _precision(self, index: int, outputs: Outputs) -> Precision:
         track, census = self._layout.tracks[index], self._layout.readouts[index].census
-        if is_exact(self._layout, index, self._sizes.get(self._layout.places[census], 0) if census else 0):
+        if is_exact(self._layout, index, self._sizes.get(census, 0) if census else 0):
             # A cascade that is shorter than the way to the farthest node leaves that node out.
             return Precision(self._farthest <= track.settings.get("max_diameter", AUTO_DIAMETER))
         if not outputs:

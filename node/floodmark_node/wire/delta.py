@@ -6,11 +6,12 @@ A part that did not change is left out. One that did is sent as a patch, if that
 """
 
 import struct
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from floodmark_node.errors import BadFrame
 from floodmark_node.limits import MAX_FRAME
 from floodmark_node.tracks.estimator import State, blobs_of, decode_state
-from floodmark_node.tracks.layout import Layout
 from floodmark_node.wire import Frame
 
 # A part no longer than a packet's own headers is not worth patching.
@@ -39,13 +40,13 @@ def diff(old: bytes, new: bytes) -> bytes:
     return struct.pack(f"<I{len(pairs)}i", len(pairs) // 2, *pairs) + b"".join(fresh)
 
 
-def patch(old: bytes, change: bytes) -> bytes:
+def patch(old: bytes, change: bytes, room: int = MAX_FRAME) -> bytes:
     at = 4 + 8 * int.from_bytes(change[:4], "little")
     if at > len(change):
         raise BadFrame("a patch is cut short")
     new = bytearray()
     for source, count in struct.iter_unpack("<ii", change[4:at]):
-        if count < 1 or len(new) + 8 * count > MAX_FRAME:
+        if count < 1 or len(new) + 8 * count > room:
             raise BadFrame("a patch is too large")
         if source < 0:
             run = change[at : at + 8 * count]
@@ -74,16 +75,18 @@ def changes(old: State, base: int, new: State, stamp: int, era: int = 0) -> Fram
     return Frame(stamp, base, era, tuple(parts))
 
 
-def apply(layout: Layout, frame: Frame, base: State | None) -> State:
+def apply(decoders: Sequence[Callable[[bytes], Any]], frame: Frame, base: State | None) -> State:
     """The state that a frame stands for. `base` is the state that it refers to, if it refers to one."""
     parts = frame.parts
     if base is None:
-        return decode_state(layout, [data for data in parts if isinstance(data, bytes)])
+        return decode_state(decoders, [data for data in parts if isinstance(data, bytes)])
     if len(parts) != len(base):
         raise BadFrame("a frame has the wrong number of tracks")
-    pieces, decoders = [*base], layout.decoders
+    pieces, room = [*base], MAX_FRAME
     for index, sent in enumerate(parts):
         if sent is not None:
-            data = sent if isinstance(sent, bytes) else patch(base[index][0], sent[0])
-            pieces[index] = (data, decoders[index](data))
+            if not isinstance(sent, bytes):
+                sent = patch(base[index][0], sent[0], room)
+                room -= len(sent)
+            pieces[index] = (sent, decoders[index](sent))
     return tuple(pieces)

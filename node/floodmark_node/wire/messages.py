@@ -37,6 +37,13 @@ class Hello(NamedTuple):
     tracks: str
 
 
+class Agree(NamedTuple):
+    """In place of the Hello that answers, if both ends know a wire version above 1."""
+
+    hello: Hello
+    version: int
+
+
 class Bye(NamedTuple):
     """There is no link on this connection, or no longer."""
 
@@ -47,7 +54,7 @@ class Refuse(NamedTuple):
 
 
 class Traits(NamedTuple):
-    """Free clock: more about the sender, once it is known that the receiver can read it."""
+    """Free clock, from wire version 2: more about the sender."""
 
     period: float
     member_for: float | None  # the seconds since it first reached the members that it was told of
@@ -220,6 +227,12 @@ class StatusQuery(NamedTuple):
     pass
 
 
+class Query(NamedTuple):
+    """Want this track, which is a table in JSON, and answer with a Status. It is repeated until that is final."""
+
+    track: str
+
+
 class Status(NamedTuple):
     json: str
 
@@ -227,4 +240,4 @@ class Status(NamedTuple):
 # A message's kind is its place in this list, so new ones go at the end.
 Message = (
     Frame | Ask | Beat | Hello | Bye | Refuse | Register | Welcome | Plan | Links | Report | Ack | ReportNow | Dismiss
-) | (StatusQuery | Status | Deflated | Join | Offer | Route | Announce | Traits | Ping | Pong)
+) | (StatusQuery | Status | Deflated | Join | Offer | Route | Announce | Traits | Ping | Pong | Agree | Query)

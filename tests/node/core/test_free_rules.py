@@ -10,6 +10,7 @@ import pytest
 from floodmark_node import wire
 from floodmark_node.core import free
 from floodmark_node.core.agent import LinkEnd, Role
+from floodmark_node.core.greeting import OUR_VERSIONS
 from floodmark_node.core.joining.membership import Joining
 from floodmark_node.core.output import Dial, HangUp, LookUp, Output
 from floodmark_node.tracks.estimator import Estimator, blobs_of
@@ -166,7 +167,7 @@ def joining():
 def test_a_node_that_joins_gives_the_seed_its_own_address_and_takes_the_link_that_is_offered():
     node, conn = joining()
     node.agent.connected(conn, address(ME), 0.0)
-    assert messages(node.out) == [wire.Join(node.hello(ME), address(ME), ME, True)]
+    assert messages(node.out) == [OUR_VERSIONS, wire.Join(node.hello(ME), address(ME), ME, True)]
     node.agent.receive(conn, wire.Offer(2, address(2), 2, True, ()), 0.0)
     assert node.agent.settles_at(-inf, 20.0) < node.agent.settles_at(-inf, 21.0)  # the link is not yet in use
     node.agent.receive(conn, node.hello(2), 0.0)

@@ -4,7 +4,7 @@ import pytest
 
 from floodmark_node import wire
 from floodmark_node.core.agent import Role
-from floodmark_node.core.greeting import KNOWS_TRAITS
+from floodmark_node.core.greeting import OUR_VERSIONS
 from floodmark_node.core.joining.names import Found
 from floodmark_node.core.links import DOUBT, LinkTable
 from floodmark_node.core.neighbour import Stamped
@@ -54,7 +54,7 @@ def test_the_end_that_dials_greets_and_the_other_answers_with_its_whole_state(ta
     table.publish(Stamped(7, 0, state(3)), 0)
     table.dial_only([(None, "tcp://there:1")])
     table.connected(1, 0)
-    assert taken(out) == [Dial(1, "tcp://there:1", quiet=True), (1, KNOWS_TRAITS), (1, hello(ME))]
+    assert taken(out) == [Dial(1, "tcp://there:1", quiet=True), (1, OUR_VERSIONS), (1, hello(ME))]
     table.receive(CONN, hello(), 0)
     assert taken(out) == [(CONN, hello(ME)), (CONN, delta.whole(state(3), 7))]
     assert (list(table.neighbours), table.found()) == ([PEER], {"tcp://there:1": Found.PENDING})
@@ -176,11 +176,33 @@ def test_a_dialler_of_the_last_release_is_sent_no_message_that_it_does_not_know(
     assert {type(message) for message in messages(out)} <= {wire.Hello, wire.Frame, wire.Beat, wire.Ask}
 
 
-def test_a_dialler_that_knows_traits_is_told_them_and_its_link_is_measured(table, out):
-    table.receive(CONN, KNOWS_TRAITS, 0)
+@pytest.mark.parametrize("versions", ["1 to 2", "2 to 2", "1 to 7"])
+def test_a_dialler_gets_the_latest_version_that_both_know_and_its_link_is_measured(table, out, versions):
+    table.receive(CONN, wire.Refuse(f"wire versions {versions}", final=False), 0)
     table.receive(CONN, hello(), 0)
     table.tick(0)
-    assert messages(out) == [hello(ME), wire.Traits(0.1, None), wire.Ping(0, 0)]
+    assert messages(out) == [wire.Agree(hello(ME), 2), wire.Traits(0.1, None), wire.Ping(0, 0)]
+
+
+def test_nodes_with_no_version_in_common_are_told_so(table, out):
+    table.receive(CONN, wire.Refuse("wire versions 5 to 7", final=False), 0)
+    table.receive(CONN, hello(), 0)
+    why = "one needs wire version 5, and the other has 1 to 2. Upgrade the older."
+    assert (messages(out), table.neighbours) == ([wire.Refuse(why)], {})
+    table.dial_only([(None, "tcp://there:1")])
+    table.connected(1, 0)
+    table.receive(1, wire.Agree(hello(), 3), 0)
+    assert "needs wire version 3" in out.warnings[-1] and not table.neighbours
+
+
+def test_two_connections_to_one_neighbour_never_have_different_versions(linked, out):
+    linked.dial_only([(None, "tcp://there:1")])
+    linked.connected(1, 0)
+    linked.receive(1, wire.Agree(hello(), 2), 0)
+    assert (taken(out)[-1], [*linked.live()[PEER]]) == (Dial(1, "tcp://there:1", quiet=True), [CONN])
+    linked.receive(b"other", OUR_VERSIONS, 0)
+    linked.receive(b"other", hello(), 0)
+    assert messages(out) == [hello(ME)]
 
 
 def test_the_nodes_of_an_experiment_offer_no_flow_control(out):

@@ -219,4 +219,4 @@ def test_the_log_has_room_for_every_interval():
 def test_a_state_that_no_node_makes_is_a_bad_frame(table, ending):
     census, data = blobs_of(Estimator(layout(table), 1).start([1.0, 2.0]))
     with pytest.raises(BadFrame):
-        decode_state(layout(table), [census, data[:-8] + ending])
+        decode_state(layout(table).decoders, [census, data[:-8] + ending])

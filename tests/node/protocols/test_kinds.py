@@ -136,7 +136,7 @@ def test_a_state_of_fixed_size_asks_for_just_the_room_that_it_fills_and_takes_no
     [(data, _)] = node.step(node.start([1.0, 2.0]), [], [1.0, 2.0], [1.0, 2.0], 0)
     assert room(table) == len(data)
     with pytest.raises(BadFrame, match="wrong length"):
-        decode_state(node.layout, [data + bytes(8)])
+        decode_state(node.layout.decoders, [data + bytes(8)])
 
 
 @pytest.mark.parametrize("protocol", [{}, {"max_diameter": 2}, APPROXIMATE, SELF_TUNING])
@@ -145,7 +145,7 @@ def test_each_protocol_takes_the_maximum_and_the_minimum_from_a_neighbours_bytes
     nodes, readings = [Estimator(layout, seed) for seed in range(3)], [[5.0], [90.0], [-70.0]]
     states = [node.start(own) for node, own in zip(nodes, readings, strict=True)]
     for round in range(3):
-        heard = [decode_state(layout, blobs_of(state)) for state in states]
+        heard = [decode_state(layout.decoders, blobs_of(state)) for state in states]
         states = [nodes[at].step(states[at], heard, readings[at], readings[at], round) for at in range(3)]
     assert nodes[0].read(states[0]) == pytest.approx((90, -70), abs=0.25)
 

@@ -16,6 +16,8 @@ from floodmark_node.protocols.base.inputs import Derived, SignalInput, Together,
 from floodmark_node.protocols.exact import Auto, AutoSamples, Exact
 from floodmark_node.protocols.shared.max_consensus import estimate
 from floodmark_node.tracks.estimator import Estimator
+from floodmark_node.tracks.layout import Layout
+from floodmark_node.tracks.parsing import parse_tracks
 from floodmark_node.tracks.registry import kind_of
 from floodmark_node.tracks.standalone import standalone_layout
 
@@ -111,7 +113,8 @@ def test_the_size_is_finite_whatever_a_neighbour_has_sent():
 )
 @pytest.mark.parametrize(("estimator", "numerator"), [("unbiased", 3), ("likelihood", 4)])
 def test_each_protocol_gives_the_size_from_the_largest_draws(protocol, estimator, numerator):
-    layout = standalone_layout([{"quantity": "size", "estimator": estimator, "samples": 4} | protocol], ())
+    tracks = parse_tracks([{"quantity": "size", "estimator": estimator, "samples": 4} | protocol], ["u"])
+    layout = Layout(tracks, ["u"], lockstep=False)
     nodes = [Estimator(layout, seed) for seed in range(3)]
     states = [node.start([nan]) for node in nodes]
     for round in range(4):

@@ -224,7 +224,7 @@ def test_the_order_in_which_neighbours_are_heard_is_hidden():
 @pytest.mark.parametrize("data", [b"x", bytes(8), bytes(17), bytes(24), b"\2" + bytes(15), b"\1" + bytes(2**21 - 1)])
 def test_bytes_that_are_no_state_are_a_bad_frame(data):
     with pytest.raises(BadFrame):
-        decode_state(standalone_layout([{"protocol": "leaky"}], (), load_plugins([Leaky])), [data])
+        decode_state(standalone_layout([{"protocol": "leaky"}], (), load_plugins([Leaky])).decoders, [data])
 
 
 def needs_gain(self, gain):

@@ -66,16 +66,16 @@ def step(estimator, own, *heard, reading=1.0):
 )
 def test_a_state_is_its_form_and_then_its_numbers_with_one_nan(state, data):
     estimator = node(start=always(state))
-    assert blobs_of(estimator.start([1.0, 0.0])) == blobs_of(decode_state(estimator.layout, [data])) == (data,)
+    assert blobs_of(estimator.start([1.0, 0.0])) == blobs_of(decode_state(estimator.layout.decoders, [data])) == (data,)
 
 
 def test_the_tracks_share_room_for_180000_floats():
     two = [{"name": "a"}, {"name": "b"}]
     estimator = node(*two, start=always(np.zeros(90_000)))
     largest = blobs_of(estimator.start([1.0, 0.0]))
-    assert blobs_of(decode_state(estimator.layout, largest)) == largest
+    assert blobs_of(decode_state(estimator.layout.decoders, largest)) == largest
     with pytest.raises(BadFrame, match="wrong length"):
-        decode_state(estimator.layout, [data + bytes(8) for data in largest])
+        decode_state(estimator.layout.decoders, [data + bytes(8) for data in largest])
     with pytest.raises(BrokeOff, match="1 to 90,000 floats"):
         node(*two, start=always(np.zeros(90_001))).start([1.0, 0.0])
     assert [kind_of(track).largest_state(track) for track in estimator.layout.tracks] == [8, 8]
@@ -84,7 +84,7 @@ def test_the_tracks_share_room_for_180000_floats():
 @pytest.mark.parametrize("data", [packed(0), packed(1), packed(0, 1, 2), packed(2, 1), packed(1, 1) + b"\0"], ids=len)
 def test_bytes_that_no_plug_in_gives_are_a_bad_frame(data):
     with pytest.raises(BadFrame, match="wrong length"):
-        decode_state(node().layout, [data])
+        decode_state(node().layout.decoders, [data])
 
 
 def test_a_step_gets_the_states_of_the_neighbours_that_have_started_in_order_and_its_reading_or_none():
@@ -124,7 +124,7 @@ def test_a_wrong_result_is_named_with_the_method_that_gave_it(method, result, sa
 def test_a_node_that_has_not_started_sends_no_bytes_and_only_it_warns():
     estimator = node()
     waiting, started = estimator.start([nan, 0.0]), estimator.start([1.0, 0.0])
-    assert waiting == decode_state(estimator.layout, [b""])
+    assert waiting == decode_state(estimator.layout.decoders, [b""])
     assert [len([*estimator.warnings((), state)]) for state in (waiting, started)] == [1, 0]
 
 
@@ -153,7 +153,9 @@ def test_a_replay_that_begins_in_the_middle_of_a_life_starts_the_plug_in_first()
         return 0.0
 
     estimator = node(start=start, step=lambda self, own, heard, reading: own + self.first)
-    assert estimator.read(step(estimator, decode_state(estimator.layout, [packed(0, 30)]), reading=2.0)) == (32,)
+    assert estimator.read(step(estimator, decode_state(estimator.layout.decoders, [packed(0, 30)]), reading=2.0)) == (
+        32,
+    )
 
 
 def test_a_plug_in_is_started_only_once_in_a_life():
@@ -180,7 +182,7 @@ def test_what_is_read_becomes_a_finite_number_or_no_value(value, right):
 def test_states_of_two_shapes_are_blamed_on_start(own, other, said):
     estimator = node()
     with pytest.raises(BrokeOff, match=f'track "mine": start gave {said}'):
-        step(estimator, *(decode_state(estimator.layout, [data]) for data in (own, other)))
+        step(estimator, *(decode_state(estimator.layout.decoders, [data]) for data in (own, other)))
 
 
 def test_an_array_with_no_read_of_the_users_own_is_blamed_on_their_file():
@@ -253,5 +255,5 @@ def test_a_logged_track_whose_plug_in_is_missing_keeps_its_keys_and_its_place_an
     [track] = parse_tracks([table], SIGNALS, logged=True)
     estimator = Estimator(Layout([track], SIGNALS, lockstep=True), 7)
     assert (track.table(), blobs_of(estimator.start([1.0, 0.0]))) == (table, (b"",))
-    logged = decode_state(estimator.layout, [b"anything"])
+    logged = decode_state(estimator.layout.decoders, [b"anything"])
     assert step(estimator, logged) == logged and isnan(*estimator.read(logged))

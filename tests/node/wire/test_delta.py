@@ -62,7 +62,7 @@ def test_after_a_change_only_the_changed_words_are_sent():
 @pytest.mark.parametrize("tracks", [[], WIDE])
 def test_a_receiver_follows_a_chain_of_changes_to_the_bit(tracks):
     layout, history = states_on_a_ring(tracks, np.random.default_rng(1).random(30).tolist())
-    held = delta.apply(layout, wire.decode(wire.encode(delta.whole(history[0], 0))), None)
+    held = delta.apply(layout.decoders, wire.decode(wire.encode(delta.whole(history[0], 0))), None)
     for old, new in pairwise(history):
-        held = delta.apply(layout, wire.decode(sent(old, new)), held)
+        held = delta.apply(layout.decoders, wire.decode(sent(old, new)), held)
         assert blobs_of(held) == blobs_of(new)

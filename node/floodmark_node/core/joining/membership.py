@@ -111,7 +111,8 @@ class Membership:
                 self._own = own_address
             self.search.connected(attempt, now)
             self._due = -inf
-            self._out.send(conn, Join(self._table.hello, own_address, self._tree.root, len(self.links) < attempt.limit))
+            wanted = len(self.links) < attempt.limit
+            self._table.introduce(conn, Join(self._table.hello, own_address, self._tree.root, wanted))
 
     def disconnected(self, conn: Conn, now: float) -> None:
         if conn in self.search.attempts:
@@ -148,7 +149,7 @@ class Membership:
 
     def _answer(self, conn: bytes, join: Join, now: float) -> None:
         address, label = _checked(join.address), join.hello.label
-        if not self._table.admits(conn, join.hello, now):
+        if not self._table.admits(conn, join.hello, self._table.version_offered(conn, join.hello), now):
             return
         new = label != self._label and self._link_with(label) is None
         self._check_address(label, address, now)

@@ -45,7 +45,7 @@ def _metrics(node: StatusData) -> Reply:
         of_tracks("exact", "0 for a sample, and for a decaying protocol."),
         of_tracks("low", "The low end of the 95% interval."),
         of_tracks("high", "The high end of the 95% interval."),
-        of_tracks("settled", "0 while a change of members is still spreading."),
+        of_tracks("settled", "0 while a change of members, or the track itself, is still spreading."),
         of_tracks("partial", "1 while some nodes cannot carry the track."),
         by("signal", "floodmark_node_reading", "This node's reading.", "readings"),
         by("signal", "floodmark_node_reading_age_seconds", "The age of the last good reading.", "reading_ages"),

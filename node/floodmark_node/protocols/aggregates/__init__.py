@@ -63,7 +63,7 @@ class Aggregate(Kind):
                 return estimate, estimate
             return tuple(map(_finite, self.interval(track, sample, estimate)))
 
-        part = parts.shared(("readings", counting.part, signal), add)
+        part = parts.shared(("readings", counting.part.key, track.signal), add)
         return Readout(part, convert, (counting.members,), interval=interval, census=counting.part)
 
     def largest_state(self, track: Track) -> int:

@@ -1,4 +1,4 @@
-"""A node's random draws. They depend on its seed and the track's name alone."""
+"""A node's random draws. They depend on its seed and a name alone, which is usually the track's."""
 
 from collections.abc import Iterable
 
@@ -13,6 +13,10 @@ except ImportError:
     from hashlib import shake_128
 
 TOKEN_BITS = 53
+
+
+def digest(text: str) -> str:
+    return str(shake_128(text.encode()).hexdigest(8))
 
 
 def _bits(seeds: Iterable[int], track: str, count: int) -> NDArray[np.uint64]:

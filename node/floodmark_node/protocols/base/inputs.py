@@ -10,18 +10,32 @@ import numpy as np
 
 from floodmark_node.protocols.base import draws
 from floodmark_node.protocols.base.rule import Array, Rule
+from floodmark_node.track import Track
+
+Key = str  # a digest of a part's definition
+# A track, and how many before it in its list differ from it only in name. Each such copy has parts of its own.
+Copy = tuple[Track, int]
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """One rule on its inputs. A node's state has one piece for each part."""
+    """One rule on its inputs. A node's state has one piece for each part. Parts with one key are the same part."""
 
+    key: Key
+    origin: tuple[Copy, ...]  # the tracks from which it can be built again. The last is the one that first needed it
+    needs: tuple[Key, ...]  # the parts that its inputs come from
     rule: Rule[Any]
     inputs: tuple["Input", ...]  # in the order of the rule's parameters
     track: str  # the one whose `initial` it takes
     leading: bool = False  # it goes first in a frame
     warning: Callable[[Any], str | None] | None = None  # what a node should say about a state, if anything
     ready: Callable[[Any], bool] | None = None  # whether a node that has just started may announce what it has
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Part) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
 
 
 @dataclass(slots=True)
@@ -40,6 +54,8 @@ Places = dict[Part, int]
 
 
 class Input(ABC):
+    parts: tuple[Part, ...] = ()  # those whose states it uses
+
     @abstractmethod
     def bind(self, seed: int, places: Places) -> Getter:
         """This input at the node with this seed."""
@@ -130,7 +146,7 @@ class Together(Input):
     """Several inputs as one tuple, for a rule whose start needs them all."""
 
     def __init__(self, *inputs: Input) -> None:
-        self._inputs = inputs
+        self._inputs, self.parts = inputs, tuple(part for each in inputs for part in each.parts)
 
     def bind(self, seed: int, places: Places) -> Getter:
         getters = [each.bind(seed, places) for each in self._inputs]

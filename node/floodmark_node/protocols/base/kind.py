@@ -1,11 +1,13 @@
 """A track kind: one quantity by one protocol. It is all that the rest of floodmark knows of either."""
 
 import inspect
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from floodmark_node.protocols.base.inputs import Derived, Input, Part
+from floodmark_node.protocols.base import draws
+from floodmark_node.protocols.base.inputs import Copy, Derived, Input, Part
 from floodmark_node.protocols.base.rule import Array, Rule
 from floodmark_node.protocols.base.table import TrackTable
 from floodmark_node.track import Track
@@ -23,13 +25,27 @@ class Readout(NamedTuple):
 
 
 class Parts:
-    """Where the kinds of a node's tracks put the parts that they need."""
+    """Where the kinds of a node's tracks put the parts that they need.
 
-    def __init__(self, tracks: Sequence[Track], signals: Sequence[str], lockstep: bool, census: int) -> None:
+    A part is defined by the track or the shared name for which it is added, and by the parts that it needs. Its key is
+    a digest of that, so nodes agree on it whatever other tracks they have. Keys are part of the wire format.
+    """
+
+    def __init__(
+        self, tracks: Sequence[Track], signals: Sequence[str], lockstep: bool, census: int, nameless: bool
+    ) -> None:
         self.tracks, self.signals, self.lockstep, self.census = tracks, signals, lockstep, census
         self.has_census = False
+        self.measuring_track: Track | None = None  # once a part has depended on which that is
         self.added: list[Part] = []
+        self._nameless = nameless
         self._shared: dict[Hashable, Part] = {}
+        self._building: Copy | None = None
+        self._definition: tuple[object, ...] = ()  # of the part that was added last, or is about to be
+
+    def build(self, kind: "Kind", track: Track, copy: int) -> Readout:
+        self._building, self._definition = (track, copy), (track.definition(), copy)
+        return kind.build(track, self)
 
     def add(
         self,
@@ -43,14 +59,27 @@ class Parts:
     ) -> Part:
         """`inputs` go by the names of the parameters of the rule's `step`."""
         ordered = inspect.signature(rule.step).bind(None, (), **inputs).args[2:]
-        self.added.append(Part(rule, ordered, track, leading, warning, ready))
+        needs = tuple(dict.fromkeys(part.key for source in ordered for part in source.parts))
+        key = draws.digest(json.dumps([self._definition, needs], sort_keys=True))
+        self._definition = (key,)  # so that a second part for the same purpose gets another
+        assert self._building
+        origin: tuple[Copy, ...] = (self._building,)
+        if self.measuring_track and self.measuring_track is not self._building[0]:
+            origin = ((self.measuring_track, 0), *origin)
+        self.added.append(Part(key, origin, needs, rule, ordered, track, leading, warning, ready))
         return self.added[-1]
 
-    def shared(self, name: Hashable, add: Callable[[], Part]) -> Part:
-        """A part that is added once, however many tracks need it."""
+    def shared(self, name: tuple[str | int | None, ...], add: Callable[[], Part]) -> Part:
+        """A part that is added once, however many tracks need it. The name must say all that defines it."""
         if name not in self._shared:
+            outer, self._definition = self._definition, name
             self._shared[name] = add()
+            self._definition = outer
         return self._shared[name]
+
+    def draws_name(self, name: str) -> str:
+        """What the next part's random draws go by. One that outlives its track must not depend on the track's name."""
+        return json.dumps(self._definition, sort_keys=True) if self._nameless else name
 
 
 class Kind(ABC):

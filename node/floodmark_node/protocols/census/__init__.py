@@ -88,22 +88,22 @@ def _with_settings(parts: Parts, samples: int | None, max_diameter: int | None) 
 
 def measuring(parts: Parts) -> Part:
     """The census that measures the network for every `auto` track. If no track counts, one is kept for the purpose."""
-
-    def add() -> Part:
-        track = _measuring_track(parts)
-        name, samples = (track.name, track.settings["samples"]) if track else ("", DEFAULT_SAMPLES)
-        return _add(parts, name, samples, None, leading=True, warning=_past_limit)
-
-    return parts.shared("census", add)
+    track = _measuring_track(parts)
+    name, samples = (track.name, track.settings["samples"]) if track else ("", DEFAULT_SAMPLES)
+    return parts.shared(
+        ("census", samples), lambda: _add(parts, name, samples, None, leading=True, warning=_past_limit)
+    )
 
 
 def _measuring_track(parts: Parts) -> Track | None:
     counts = [t for t in parts.tracks if t.protocol == Count.protocol and t.settings.get("estimator") == "count"]
     auto = [track for track in counts if "max_diameter" not in track.settings]
-    return max(auto, key=lambda track: track.settings["samples"], default=None)
+    parts.measuring_track = max(auto, key=lambda track: track.settings["samples"], default=None)
+    return parts.measuring_track
 
 
 def _add(parts: Parts, name: str, samples: int, max_diameter: int | None, **options: Any) -> Part:
+    name = parts.draws_name(name)
     token = Drawn(lambda seed: int(draws.tokens([seed], name)[0]))
     parts.has_census = True
     if parts.census == 1:

@@ -93,7 +93,8 @@ class SampledSize(_ByMaxConsensus):
 
     def build(self, track: Track, parts: Parts) -> Readout:
         samples, estimator = track.settings["samples"], track.settings["estimator"]
-        part, inputs = self._consensus.add(track, parts, UniformsInput(track.name, samples), samples)
+        uniforms = UniformsInput(parts.draws_name(track.name), samples)
+        part, inputs = self._consensus.add(track, parts, uniforms, samples)
         return Readout(part, lambda x: float(estimate(x, estimator)), inputs, lambda x: estimate(x, estimator))
 
     def interval_of(self, track: Track, estimate: float) -> tuple[float, ...]:

@@ -1,19 +1,21 @@
 """`status`: a coordinator's members, links and estimates, or those of one node."""
 
 import json
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from floodmark_coordinator.server.ask import ask
-from floodmark_deploy.terminal import table
+from floodmark_node import wire
 from floodmark_node.cli.lines import caveat, estimate
-from floodmark_node.cli.terminal import number
+from floodmark_node.cli.terminal import number, table
 from floodmark_node.io import keys
+from floodmark_node.io.asker import Asker
 from floodmark_node.io.console import printable
 
 
 def show(address: str, key_files: list[Path], as_json: bool) -> None:
-    answer = ask(address, keys.load_all(key_files))
+    with closing(Asker(address, keys.load_all(key_files), "status")) as asker:
+        answer = asker.ask(wire.StatusQuery())
     if as_json:
         print(json.dumps(answer, indent=2))
     elif "members" in answer:
