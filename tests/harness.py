@@ -138,6 +138,11 @@ def peer(start, reading, *peers, options=(), **more):
     return start("node", "--listen", "127.0.0.1:0", "--json", "--signal", reading, *dials, *options, **more)
 
 
+def tracks_file(folder, *quantities, name="tracks.toml"):
+    (path := folder / name).write_text("".join(f'[[track]]\nquantity = "{quantity}"\n' for quantity in quantities))
+    return path
+
+
 class Fleet:
     """A coordinator, and nodes for it."""
 

@@ -1,12 +1,14 @@
 """Nodes of the last release beside those of this one."""
 
+import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from harness import agree, floodmark, free_address, status
+from harness import agree, floodmark, free_address, peer, says, status, tracks_file
 
 
 @pytest.fixture(scope="module")
@@ -20,8 +22,10 @@ def last_release(tmp_path_factory):
     return {"command": [sys.executable, "-m", "floodmark_node"], "cwd": folder / "node"}
 
 
-def test_a_fleet_of_the_last_release_is_upgraded_a_node_at_a_time_with_no_split(start, last_release):
-    places = [free_address() for _ in range(4)]
+def test_a_fleet_of_the_last_release_is_upgraded_a_node_at_a_time_with_no_split_and_then_changed(
+    start, last_release, tmp_path
+):
+    places, tracks = [free_address() for _ in range(4)], tracks_file(tmp_path, "max", "min", "size")
 
     def options(place):
         return ("--listen", places[place], "--join", places[0], "--join", places[1], "--signal", "stdin", "--json")
@@ -33,9 +37,42 @@ def test_a_fleet_of_the_last_release_is_upgraded_a_node_at_a_time_with_no_split(
         since = {node: len(node.out) for node in nodes}
         assert nodes[place].stop() == 0
         assert "bad frame" not in nodes[place].errors
-        nodes[place] = start("node", *options(place))
+        nodes[place] = start("node", *options(place), "--tracks", tracks)
         for at, node in enumerate(nodes):
             node.feed(10 * place + at)
         agree(nodes, size=4, max=10 * place + 3, min=10 * place)
         assert all(size >= 3 for node in nodes if node in since for size in node.history("size", since[node]))
-    assert not any("bad frame" in node.errors for node in nodes)
+    tracks_file(tmp_path, "sum")
+    nodes[0].signal(signal.SIGHUP)
+    agree(nodes[:1], sum=46)
+    assert not any("bad frame" in node.errors or "refuse" in node.errors for node in nodes)
+
+
+def test_an_old_node_keeps_its_tracks_while_its_neighbours_change_theirs(start, last_release, tmp_path):
+    """The new one is between two old ones: one that it dials, and one that dials it."""
+    tracks = tracks_file(tmp_path, "max", "min", "size")
+    first = start("--listen", "127.0.0.1:0", "--signal", 1, "--json", **last_release)
+    new = peer(start, 2, first.address, options=["--tracks", tracks, "--detail"])
+    last = start("--listen", "127.0.0.1:0", "--peer", new.address, "--signal", "stdin", "--json", **last_release)
+    last.feed(4)
+    agree([first, new, last], max=4, min=1, size=3)
+
+    tracks_file(tmp_path, "sum", "size")
+    new.signal(signal.SIGHUP)
+    says(new, 'track "sum" is partial')
+    partial = json.loads(floodmark("query", new.address, "mean", "--json").stdout)
+    assert (partial["value"], partial["partial"]) == (2, True)
+    assert {name: track["partial"] for name, track in new.latest["detail"]["tracks"].items()} == {
+        "sum": True,
+        "size": False,
+    }
+    last.feed(9)
+    agree([first, last], max=9, min=1, size=3)
+    assert "version 0.1" in floodmark("query", first.address, "max", code=2).stderr
+    assert "warning" not in first.errors + last.errors and new.errors.count("warning") == 1
+
+
+def test_an_old_node_with_a_track_that_nobody_else_has_is_told_the_way_out(start, last_release, tmp_path):
+    new = peer(start, 2)
+    options = ("--listen", "127.0.0.1:0", "--peer", new.address, "--tracks", tracks_file(tmp_path, "diameter"))
+    says(start(*options, **last_release), "Upgrade the older node")

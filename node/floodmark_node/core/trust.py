@@ -59,17 +59,9 @@ class Trust:
     def assess(self, now: float) -> float:
         """Call after each tick of the agent. Returns when to be called again at the latest."""
         agent = self.agent
-        if agent.role.layout is not self._layout:
-            self._layout = agent.role.layout
-            self._censuses.follow(self._layout)
-        if agent.state is not self._state and agent.state:
-            if self._censuses.update(agent.state) or not self._state:
-                self._changed_at = now
-            self._state = agent.state
-        if not self._state:
+        if not (agent.state or self._state):
             return inf
-        self._follow_count(None if agent.held_back else self._censuses.count(agent.outputs), now)
-        tracks = self._censuses.precisions(() if agent.held_back else agent.outputs)
+        tracks = self.detail.tracks if agent.state is self._state else self._follow_state(now)
         quorum = None if self._expect is None else (self._count or 0) > self._expect / 2
         isolation = agent.isolation(now)
         if isolation or agent.held_back:
@@ -81,6 +73,18 @@ class Trust:
         if now >= settles_at:
             agent.review_links(self._count, now)
         return settles_at if now < settles_at else inf
+
+    def _follow_state(self, now: float) -> dict[str, Precision]:
+        agent = self.agent
+        if agent.role.layout is not self._layout:
+            self._layout = agent.role.layout
+            self._censuses.follow(self._layout)
+        if agent.state:
+            if self._censuses.update(agent.state) or not self._state:
+                self._changed_at = now
+            self._state = agent.state
+        self._follow_count(None if agent.held_back else self._censuses.count(agent.outputs), now)
+        return self._censuses.precisions(() if agent.held_back else agent.outputs)
 
     def _other_problem(self, quorum: bool | None) -> str | None:
         if self.agent.held_back:

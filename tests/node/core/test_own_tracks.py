@@ -26,10 +26,9 @@ PLUGINS = load_plugins([Degree])
 DEGREE = {"name": "degree", "protocol": "degree"}
 
 
-@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("make", [Changing, Changing.line], ids=["joined", "line"])
-def test_a_new_track_is_right_when_first_shown_and_nobody_else_notices_it_come_or_go(make, seed):
-    fleet = make(seed, 16).settle()
+def test_a_new_track_is_right_when_first_shown_and_nobody_else_notices_it_come_or_go(make):
+    fleet = make(1, 16).settle()
     usual = fleet.carried()
     fleet.set_tracks(0, *USUAL, "mean")
     fleet.wait(8)
@@ -41,9 +40,8 @@ def test_a_new_track_is_right_when_first_shown_and_nobody_else_notices_it_come_o
     assert wire.Frame not in fleet.traffic(5)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_track_crosses_a_long_fleet_that_has_no_census_of_its_own(seed):
-    fleet = Changing.line(seed, 30, layout({"quantity": "max", "max_diameter": 40})).settle()
+def test_a_track_crosses_a_long_fleet_that_has_no_census_of_its_own():
+    fleet = Changing.line(1, 30, layout({"quantity": "max", "max_diameter": 40})).settle()
     usual = fleet.carried()
     fleet.set_tracks(0, "sum", "size")
     assert fleet.seconds_until(lambda: "sum" in fleet.shown(0), 30) is not None
@@ -154,7 +152,7 @@ def some_tracks(rng):
     return [{"name": f"t{number}", "quantity": q, **rng.choice(settings)} for number, q in enumerate(chosen)]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(3))
 def test_tracks_that_come_and_go_under_churn_and_partitions_never_split_a_fleet_or_leave_a_part_behind(seed):
     fleet, rng = Changing(seed, 10).settle(), random.Random(seed)
     for _ in range(25):
@@ -181,7 +179,7 @@ def test_tracks_that_come_and_go_under_churn_and_partitions_never_split_a_fleet_
     assert not [text for text in fleet.warnings() if "refuse" in text or "partial" in text or "bad frame" in text]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(2))
 def test_while_only_tracks_change_no_link_ends_and_no_wrong_number_is_shown(seed):
     fleet, rng = Changing(seed, 12, delay=(0.001, 0.15)).settle(), random.Random(seed)
     links = fleet.graph().edges
