@@ -72,6 +72,11 @@ def test_the_fleets_without_a_coordinator(start, option, expected):
     nodes = [start(*line.split()[1:], "--json", cwd=ROOT) for line in commands.splitlines()]
     nodes[-1].feed(40)
     agree(nodes, max=40, **expected)
+    if option == "--join":
+        for query, said in re.findall(
+            r"^\$ floodmark query \S+ (.*)\n(.*\n)", block("docs/changing.md", "query"), re.MULTILINE
+        ):
+            assert floodmark("query", nodes[1].address, *query.split()).stdout == said
 
 
 def test_the_readmes_one_line_on_three_devices(start, tmp_path):
