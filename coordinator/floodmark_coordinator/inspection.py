@@ -18,17 +18,24 @@ from floodmark_coordinator.readers.graphs.formats.matrix import guess_matrix
 from floodmark_coordinator.readers.graphs.graph import graph_from_rows, graph_or_rows
 from floodmark_coordinator.readers.graphs.network import Ints, Network, simple
 from floodmark_coordinator.readers.graphs.positions import Positions, read_positions
-from floodmark_coordinator.readers.graphs.trajectories import Trajectories, heads_trajectories, read_trajectories
+from floodmark_coordinator.readers.graphs.trajectories import (
+    ID_WORDS,
+    MOVER_WORDS,
+    Trajectories,
+    heads_trajectories,
+    read_trajectories,
+)
 from floodmark_coordinator.readers.limits import MAX_ROUNDS
 from floodmark_coordinator.readers.memory import within_memory
 from floodmark_coordinator.readers.options import Duration, FileOptions
-from floodmark_coordinator.readers.tables.cells import is_figure
+from floodmark_coordinator.readers.tables.cells import is_figure, word
 from floodmark_coordinator.readers.tables.header import Score, above_figures
 from floodmark_coordinator.readers.tables.readings import heads_readings, read_series
 from floodmark_coordinator.readers.tables.request import Request
 from floodmark_coordinator.readers.tables.rows import Rows
 from floodmark_coordinator.readers.tables.table import TOP
 from floodmark_coordinator.readers.times.stamps import is_stamp
+from floodmark_coordinator.readers.times.time_column import mentions_time
 from floodmark_coordinator.readers.wording import counted, listed, quoted
 from floodmark_coordinator.scenario import Scenario, load_scenario
 from floodmark_node.errors import InputError
@@ -155,7 +162,13 @@ def _places(kind: str, found: Positions | Trajectories) -> Iterator[str]:
 
 
 def _as_positions(rows: Rows) -> Iterator[str]:
-    return _places("positions", read_positions(rows, FileOptions()))
+    try:
+        return _places("positions", read_positions(rows, FileOptions()))
+    except InputError:
+        if any(any(map(mentions_time, row)) for row in filter(heads_positions, rows.cells[:TOP])):
+            with suppress(InputError):
+                return _as_trajectories(rows)
+        raise
 
 
 def _as_trajectories(rows: Rows) -> Iterator[str]:
@@ -164,6 +177,11 @@ def _as_trajectories(rows: Rows) -> Iterator[str]:
 
 def _as_timed_positions(rows: Rows) -> Iterator[str]:
     """Where each node has one row, the time may be no more than the date of a survey."""
+    if any(word(head) in MOVER_WORDS for row in filter(heads_trajectories, rows.cells[:TOP]) for head in row):
+        with suppress(InputError):
+            moving = read_trajectories(rows, FileOptions(), Request())
+            if len(moving.names) < len(moving.nodes):
+                return _places("trajectories", moving)
     with suppress(InputError):
         if not is_stamp((positions := read_positions(rows, FileOptions())).names[0]):
             return _places("positions", positions)
@@ -203,7 +221,10 @@ def _table(rows: Rows) -> Iterator[str]:
         if head := next(filter(heads, worded), None):
             # Readings may come with the place where they were taken, or with empty columns for it.
             placed = show is _as_timed_positions and len(head) > len(("time", "id", "x", "y"))
-            views, errors = _views(rows, [*[_as_edges] * is_matrix, show, *[_as_readings] * placed])
+            # A vehicle's positions may come with where it is from and bound for, which look like a link's ends.
+            moving = show is _as_contacts and bool(heads_trajectories(head)) and any(word(h) in ID_WORDS for h in head)
+            others = [*[_as_readings] * placed, *[_as_trajectories] * moving]
+            views, errors = _views(rows, [*[_as_edges] * is_matrix, show, *others])
             if not views:
                 raise errors[0]
             return _several(views, "This fits more than one kind of table.")
@@ -226,8 +247,12 @@ def _unheaded(rows: Rows) -> Iterator[str]:
     views, errors = _views(rows, candidates)
     if views:
         return _several(views, "No header says what this table holds.")
-    if errors and above_figures(rows)[0] is not None:
-        raise errors[-1]
+    said = list(dict.fromkeys(map(str, errors)))
+    if said and above_figures(rows)[0] is not None:
+        as_graph = f" Or, if it is a graph: {said[0]}" * (candidates[0] is _as_edges and len(said) > 1)
+        raise InputError(f"{errors[-1]}{as_graph}")
+    if errors and len(rows.cells[0]) not in rows.cells[1:].widths():  # whatever it holds, its first line does not fit
+        raise errors[0]
     first = rows.cells[above_figures(rows)[1]]
     summary = _field("table", f"{counted(len(rows.cells), 'row')}, with no header. Set columns to say which is which.")
     return iter([summary, *(_field(f"column {i}", quoted(cell)) for i, cell in enumerate(first[:20], 1))])

@@ -5,12 +5,14 @@ import os
 import threading
 from collections.abc import Callable, Collection, Mapping, Sequence
 from math import nan
-from pathlib import Path
 from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from floodmark_node.errors import BrokeOff, FloodmarkError, InputError
 from floodmark_node.io import keys
 from floodmark_node.io.background_queue import BackgroundQueue
+from floodmark_node.io.paths import given_path
 from floodmark_node.io.plugins import Plugin, load_plugins
 from floodmark_node.io.service import Service, Update
 from floodmark_node.io.settings import Settings
@@ -24,6 +26,11 @@ Estimates = Mapping[str, float | None]
 KeyFile = str | os.PathLike[str]
 
 _log = logging.getLogger("floodmark")
+
+
+def _plain(value: Any) -> Any:
+    """A numpy scalar as the Python value that it stands for."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 class _Shown(NamedTuple):
@@ -82,18 +89,18 @@ class Node:
             listen=listen,
             peers=peers,
             join=join,
-            degree=degree,
+            degree=_plain(degree),
             fleet=fleet,
             coordinator=coordinator,
             advertise=advertise,
             name=name,
-            keys=keys.load_all([*map(Path, key_files)], "node"),
+            keys=keys.load_all([*map(given_path, key_files)], "node"),
             insecure=insecure,
             layout=self._layout,
-            period=period,
-            timeout=timeout,
-            expire=expire,
-            expect=expect,
+            period=_plain(period),
+            timeout=_plain(timeout),
+            expire=_plain(expire),
+            expect=_plain(expect),
             plugins=loaded,
         )
         self._shown = _Shown(self._layout.tracks if self._layout else (), {})
@@ -177,7 +184,8 @@ class Node:
             raise InputError(f'tracks is {tracks!r:.80}. Give a list of dictionaries, such as [{{"quantity": "max"}}].')
         if not (isinstance(signals, Sequence) and all(isinstance(name, str) and name for name in signals)):
             raise InputError(f"signals is {signals!r:.80}. Give a list of names.")
-        return standalone_layout(tracks, named_signals(tracks, signals), self._plugins)
+        tables = [{key: _plain(value) for key, value in table.items()} for table in tracks]
+        return standalone_layout(tables, named_signals(tables, signals), self._plugins)
 
     def _estimates(self) -> dict[str, float | None]:
         """Of the tracks that were last asked for, which the node may not show yet."""

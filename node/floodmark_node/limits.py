@@ -24,3 +24,6 @@ MAX_FRAME = 16 * 2**20
 # Of a file, after decompression, and of what is inside a workbook.
 MAX_BYTES = 256 * 2**20
 MAX_LINES = 20_000_000
+MAX_TOML_BYTES = 16 * 2**20
+MAX_NESTING = 100
+MAX_DIGITS = 1000

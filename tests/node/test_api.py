@@ -1,6 +1,10 @@
+import socket
+
+import numpy as np
 import pytest
 
 from floodmark_node import FloodmarkError, Node
+from floodmark_node.io import keys
 from harness import wait_until
 
 LOCAL = "127.0.0.1:0"
@@ -31,6 +35,26 @@ def test_nodes_learn_which_is_hottest_and_the_total_and_forget_one_that_has_gone
             reaches(a, argmax=2, sum=50.5)
         reaches(a, argmax=1, sum=20)
         assert list(a.estimates()) == ["argmax", "sum"]
+
+
+def test_arguments_may_be_numpys_numbers_and_a_key_may_be_under_the_home_folder(tmp_path, monkeypatch):
+    keys.generate(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    numbers = {"degree": np.int64(4), "expect": np.int32(1), "period": np.float32(0.01)}
+    with Node(listen=LOCAL, key="~/node.key", tracks=[{"quantity": "size", "samples": np.int64(8)}], **numbers) as node:
+        reaches(node, size=1)
+
+
+@pytest.mark.parametrize(
+    ("code", "said"), [(socket.EAI_NONAME, "the name is not known"), (socket.EAI_AGAIN, "the name server has failed")]
+)
+def test_a_name_server_that_fails_is_told_from_a_name_that_it_does_not_know(monkeypatch, code, said):
+    def look_up(*arguments, **options):
+        raise socket.gaierror(code, "no")
+
+    monkeypatch.setattr(socket, "getaddrinfo", look_up)
+    with pytest.raises(FloodmarkError, match=said):
+        Node(listen="device.example:7000")
 
 
 def test_tracks_follow_their_own_signals():

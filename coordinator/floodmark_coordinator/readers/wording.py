@@ -2,11 +2,7 @@
 
 from collections.abc import Sequence
 
-from floodmark_node.io.console import printable
-
-
-def quoted(text: str) -> str:
-    return f'"{printable(text if len(text) <= 60 else text[:57] + "...")}"'
+from floodmark_node.io.console import quoted as quoted
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

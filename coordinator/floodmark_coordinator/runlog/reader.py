@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
+from floodmark_coordinator.runlog.read_only import connect_to_read
 from floodmark_coordinator.runlog.schema import (
     APPLICATION_ID,
     CRITERIA,
@@ -304,8 +305,7 @@ def _file_of(folder: Path) -> Path:
 def glance(folder: Path, plugins: Plugins = NO_PLUGINS) -> Iterator[RunLog]:
     """Open the log itself, for a moment: until it is closed, the run cannot be resumed or made one file."""
     path = _file_of(folder)
-    uri = path.resolve().as_uri() + "?mode=ro"
-    with explaining(path), closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as db:
+    with explaining(path), connect_to_read(path, "ro", isolation_level=None) as db:
         db.execute("BEGIN")
         verify(db, path)
         yield RunLog(db, plugins)

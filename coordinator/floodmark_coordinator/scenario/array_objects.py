@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import prod
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,7 @@ from floodmark_coordinator.readers.wording import counted, listed, quoted
 from floodmark_coordinator.scenario.section import Section
 from floodmark_node.errors import InputError
 from floodmark_node.limits import MAX_READING
+from floodmark_node.shapes import nested_shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,8 @@ class GivenReadings:
 
 def copy_readings(given: Any, place: str) -> GivenReadings:
     columns = None
-    if isinstance(shape := getattr(given, "shape", None), tuple):  # before a copy is made of one that is too large
+    shape = nested_shape(given)
+    if hasattr(given, "shape") or prod(shape) > MAX_CELLS:  # before a copy is made of one that is too large
         _require_table(shape, given, place)
     if hasattr(given, "columns") and hasattr(given, "isna"):
         columns = tuple(map(str, given.columns))

@@ -1,9 +1,9 @@
 """The scenarios that need no file."""
 
-from floodmark_coordinator.scenario.document import parse_toml
 from floodmark_coordinator.scenario.load import parse_scenario
 from floodmark_coordinator.scenario.model import Scenario
 from floodmark_coordinator.scenario.source import ScenarioSource
+from floodmark_node.io.toml_text import parse_toml
 
 _DEMO = """\
 # Twelve thermometers in a building. The hottest one leaves with two others, and later comes back.

@@ -1,10 +1,11 @@
 """`graph` under `[topology]`: a networkx graph, or one for each round."""
 
 from bisect import bisect_right
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sized
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import cycle, repeat
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from floodmark_coordinator.readers.wording import counted, quoted
 from floodmark_node.errors import InputError
 
 _MOST_GRAPHS = 10_000_000
+# An iterator cannot say beforehand whether it ends, and each of its graphs has to be copied to find out.
+_MOST_UNCOUNTED = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +67,32 @@ def copy_graphs(given: Any, place: str) -> GivenGraphs:
     if not isinstance(given, Iterable) or isinstance(given, str | bytes | Mapping):
         raise _no_graph(place, given)
     single, copy = isinstance(given, nx.Graph), _Copy()
-    for number, graph in enumerate([given] if single else islice(given, _MOST_GRAPHS + 1)):
-        where = place if single else f"{place}[{number}]"
-        if not isinstance(graph, nx.Graph):
-            raise _no_graph(where, graph)
-        copy.add(graph, where)
-        if copy.length > _MOST_GRAPHS or copy.numbers > MAX_CELLS:
-            raise InputError(
-                f"{place} has more than {_MOST_GRAPHS:,} graphs, or {MAX_CELLS:,} nodes and ends of edges in all, "
-                "which is the limit. Use fewer."
-            )
+    graphs = [given] if single else given
+    too_many = InputError(
+        f"{place} has more than {_MOST_GRAPHS:,} graphs, or {MAX_CELLS:,} nodes and ends of edges in all, "
+        "which is the limit. Use fewer."
+    )
+    endless = InputError(f"{place} is an iterator that does not end soon enough. Give a list, with a graph a round.")
+    if length_hint(graphs) > _MOST_GRAPHS:
+        raise too_many
+    if isinstance(graphs, cycle | repeat) and length_hint(graphs, -1) < 0:
+        raise endless
+    # An iterator may change one graph in place between its turns. In a list, one that comes again is the same.
+    listed, counted_out = isinstance(graphs, list | tuple), isinstance(graphs, Sized) or length_hint(graphs) > 0
+    seen: dict[int, int] = {}
+    for number, graph in enumerate(graphs):
+        if (form := seen.get(id(graph))) is None:
+            where = place if single else f"{place}[{number}]"
+            if not isinstance(graph, nx.Graph):
+                raise _no_graph(where, graph)
+            form = copy.form_of(graph, where)
+            if listed:
+                seen[id(graph)] = form
+        copy.add(form)
+        if number >= _MOST_GRAPHS or copy.numbers > MAX_CELLS:
+            raise too_many
+        if not counted_out and (number >= _MOST_UNCOUNTED or copy.read > MAX_CELLS):
+            raise endless
     if not copy.length:
         raise InputError(f"{place} is an empty list. Give a graph for each round.")
     return copy.finish(place, single)
@@ -90,13 +109,24 @@ class _Copy:
     """Numbers the nodes as they appear, and keeps each graph that differs from the one before."""
 
     def __init__(self) -> None:
-        self.length = self.numbers = 0
+        self.length = 0
+        self.numbers = self.read = 0  # nodes and ends of edges: in the graphs that are kept, and in all
         self._known: dict[str, tuple[int, object]] = {}
-        self._kept: list[tuple[int, Ints, Ints]] = []
+        self._forms: dict[tuple[bytes, bytes], int] = {}  # the nodes and edges of each distinct graph
+        self._sizes: list[int] = []
+        self._starts: list[int] = []
+        self._kept: list[int] = []  # the form at each of those
         self._positions: dict[str, tuple[float, float]] = {}
         self._changes: dict[str, None] = {}
 
-    def add(self, graph: Any, place: str) -> None:
+    def add(self, form: int) -> None:
+        if not self._kept or form != self._kept[-1]:
+            self._starts.append(self.length)
+            self._kept.append(form)
+            self.numbers += self._sizes[form]
+        self.length += 1
+
+    def form_of(self, graph: Any, place: str) -> int:
         if not len(graph):
             raise InputError(f"{place} has no nodes. A graph needs at least one.")
         check_size(place, len(graph), graph.number_of_edges())
@@ -110,10 +140,11 @@ class _Copy:
             self._changes["merged the parallel edges"] = None
         if loops:
             self._changes["dropped the self-loops"] = None
-        if not (self._kept and all(map(np.array_equal, (nodes, edges), self._kept[-1][1:]))):
-            self._kept.append((self.length, nodes, edges))
-            self.numbers += nodes.size + edges.size
-        self.length += 1
+        self.read += nodes.size + edges.size
+        form = self._forms.setdefault((nodes.tobytes(), edges.tobytes()), len(self._forms))
+        if form == len(self._sizes):
+            self._sizes.append(nodes.size + edges.size)
+        return form
 
     def _number(self, node: object, point: Any, place: str) -> int:
         name = str(node)
@@ -136,7 +167,9 @@ class _Copy:
     def finish(self, place: str, single: bool) -> GivenGraphs:
         names = ordered(place, self._known)
         renumbered = np.argsort([self._known[name][0] for name in names])
-        edges = [simple(renumbered[pairs]) for _, _, pairs in self._kept]
+        node_sets = [np.sort(renumbered[np.frombuffer(some, np.int64)]) for some, _ in self._forms]
+        edge_sets = [simple(renumbered[np.frombuffer(pairs, np.int64).reshape(-1, 2)]) for _, pairs in self._forms]
+        nodes, edges = ([sets[form] for form in self._kept] for sets in (node_sets, edge_sets))
         notices = [f"{place}: {', '.join(self._changes)}."] if self._changes else []
         first = Network(
             names,
@@ -145,5 +178,4 @@ class _Copy:
             notices=(*notices, *spelling_notices(place, names)),
             form="given in Python",
         )
-        starts, nodes = [at for at, _, _ in self._kept], [np.sort(renumbered[some]) for _, some, _ in self._kept]
-        return GivenGraphs(first, tuple(self._known), starts, nodes, edges, None if single else self.length)
+        return GivenGraphs(first, tuple(self._known), self._starts, nodes, edges, None if single else self.length)

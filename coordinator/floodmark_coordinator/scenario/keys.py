@@ -7,8 +7,9 @@ from typing import Any
 
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_coordinator.scenario.dictionary import KeyPath
-from floodmark_coordinator.scenario.document import SETTINGS, TABLES, parse_toml
+from floodmark_coordinator.scenario.document import SETTINGS, TABLES
 from floodmark_node.errors import InputError
+from floodmark_node.io.toml_text import parse_toml
 from floodmark_node.spelling import nearest
 from floodmark_node.track import DEFAULT_SIGNAL
 from floodmark_node.tracks.parsing import parse_tracks

@@ -9,7 +9,7 @@ from floodmark_coordinator.readers.limits import MAX_ROUNDS
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_coordinator.scenario.churn import parse_churn
 from floodmark_coordinator.scenario.conditions import condition_warnings
-from floodmark_coordinator.scenario.document import SETTINGS, TABLES, parse_toml
+from floodmark_coordinator.scenario.document import SETTINGS, TABLES
 from floodmark_coordinator.scenario.events import Script
 from floodmark_coordinator.scenario.model import DEFAULT_PERIOD, DEFAULT_TIMEOUT, Scenario, Signal
 from floodmark_coordinator.scenario.section import Section, is_number
@@ -18,6 +18,7 @@ from floodmark_coordinator.scenario.timeline import Timeline
 from floodmark_coordinator.scenario.topology import parse_topology
 from floodmark_node.errors import InputError
 from floodmark_node.io.console import printable
+from floodmark_node.io.toml_text import parse_toml
 from floodmark_node.track import DEFAULT_PROTOCOL, DEFAULT_SIGNAL
 from floodmark_node.tracks.parsing import parse_tracks
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins, kind_of

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from floodmark_coordinator.readers.limits import MAX_SCENARIO_BYTES
 from floodmark_coordinator.scenario.dictionary import KeyPath, copied
-from floodmark_coordinator.scenario.document import parse_toml, write_toml
+from floodmark_coordinator.scenario.document import write_toml
 from floodmark_coordinator.scenario.files import find_file
 from floodmark_coordinator.scenario.keys import locate, with_value
 from floodmark_coordinator.scenario.load import build_scenario
@@ -17,7 +16,7 @@ from floodmark_coordinator.scenario.section import Section
 from floodmark_coordinator.scenario.topology import FILE_KEYS
 from floodmark_node.errors import InputError
 from floodmark_node.io.paths import given_path
-from floodmark_node.io.text_files import decode, read_bytes
+from floodmark_node.io.toml_text import parse_toml, read_toml_text
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins
 
 GivenScenario = str | os.PathLike[str] | Mapping[str, Any]
@@ -66,7 +65,7 @@ def read_source(given: GivenScenario) -> ScenarioSource:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"the scenario is of type {type(given).__name__}. Give a path, or a dictionary of its keys.")
     path = given_path(given)
-    text = decode(read_bytes(path, MAX_SCENARIO_BYTES), str(path))
+    text = read_toml_text(path)
     return ScenarioSource(path.name, parse_toml(text.content, path.name), path.parent, text.content, text.notices)
 
 

@@ -13,15 +13,18 @@ import numpy as np
 
 # What Python adds to a class or a module, and what has no bearing on a run.
 _INCIDENTAL = ("_abc_impl", "__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
+# Python 3.13 and 3.14 add these, which change as a class is looked at. Sweeps before version 0.3 counted them in.
+_ADDED_LATER = ("__static_attributes__", "__annotate_func__", "__annotations_cache__")
 # Stored sweeps have the module of each of our classes in their digests, so one that has moved keeps its first name.
 _FIRST_NAMES = {"floodmark_coordinator.readers.graphs.network": "floodmark_coordinator.readers.network"}
 
 
-def fingerprint(value: object, is_users: Callable[[str], bool] = lambda module: False) -> str:
+def fingerprint(value: object, is_users: Callable[[str], bool] = lambda module: False, as_before: bool = False) -> str:
     """The same in every process. Of the modules that `is_users`, it covers the code and all that the code names.
 
     A pickle would not do: it differs with a notebook's cell, a file's line numbers and the order of a set.
     """
+    incidental = _INCIDENTAL if as_before else _INCIDENTAL + _ADDED_LATER
     open_now: list[int] = []
     known: dict[int, tuple[object, str]] = {}
 
@@ -38,11 +41,11 @@ def fingerprint(value: object, is_users: Callable[[str], bool] = lambda module: 
 
     def parts_of(item: Any) -> Iterator[Any]:
         if isinstance(item, ModuleType):
-            yield _members(item, dunder=False) if is_users(item.__name__) else item.__name__
+            yield _members(item, incidental, dunder=False) if is_users(item.__name__) else item.__name__
         elif isinstance(item, type | FunctionType) and not is_users(item.__module__):
             yield from (_FIRST_NAMES.get(item.__module__, item.__module__), item.__qualname__)
         elif isinstance(item, type):
-            yield from (item.__bases__, _members(item, dunder=True))
+            yield from (item.__bases__, _members(item, incidental, dunder=True))
         elif isinstance(item, FunctionType):
             named = {name: item.__globals__[name] for name in _names(item.__code__) if name in item.__globals__}
             cells = [cell.cell_contents for cell in item.__closure__ or ()]
@@ -81,8 +84,8 @@ def _data_parts(item: Any) -> Iterator[Any]:
         yield from (list(part) if isinstance(part, Iterator) else part for part in reduced)
 
 
-def _members(owner: object, dunder: bool) -> dict[str, Any]:
-    return {k: v for k, v in vars(owner).items() if k not in _INCIDENTAL and (dunder or not k.startswith("__"))}
+def _members(owner: object, incidental: tuple[str, ...], dunder: bool) -> dict[str, Any]:
+    return {k: v for k, v in vars(owner).items() if k not in incidental and (dunder or not k.startswith("__"))}
 
 
 def _names(code: CodeType) -> set[str]:

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import marshal
 import os
 import pickle
 import site
@@ -11,6 +12,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -56,6 +58,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # cloudpickle would send only the name of a function under `functools.cache`.
         if isinstance(item, _CACHED):
             return _cached, (item.__wrapped__, item.cache_parameters())
+        # From 3.1 on it would also replace the name of the code's file, which a failure is reported by.
+        if isinstance(item, CodeType):
+            return marshal.loads, (marshal.dumps(item),)
         return super().reducer_override(item)
 
 

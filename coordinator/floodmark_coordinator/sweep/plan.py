@@ -93,7 +93,7 @@ class SweepPlan:
     def setup(self, places: tuple[int, ...], keep_logs: bool, timeout: float) -> Setup:
         return Setup(self._combined(places), self._files_of[places], self.packed, keep_logs, timeout)
 
-    def describe(self) -> Description:
+    def describe(self, earlier: Description | None) -> Description:
         unseeded = {key: value for key, value in self._source.document.items() if key != "seed"}
         inputs = {"the scenario": fingerprint(unseeded)}
         for (key, cells), values in zip(self.grid.values.items(), self._values, strict=True):
@@ -105,7 +105,11 @@ class SweepPlan:
         users = users_modules(self.classes.values())
         for name, cls in self.classes.items():
             # An installed plug-in's own code counts too.
-            inputs[f"the plug-in {quoted(name)}"] = fingerprint(cls, {*users, cls.__module__}.__contains__)
+            key, is_users = f"the plug-in {quoted(name)}", {*users, cls.__module__}.__contains__
+            stored = earlier.inputs.get(key) if earlier else None
+            inputs[key] = fingerprint(cls, is_users, as_before=True)
+            if inputs[key] != stored:
+                inputs[key] = fingerprint(cls, is_users)
         owners = {
             key: self._source.document["track"][path[1]]["name"]
             for key, path in zip(self.grid.values, self._paths, strict=True)

@@ -10,6 +10,7 @@ from floodmark_coordinator.report.saving import save
 from floodmark_coordinator.sweep import overview, page, plots, rows
 from floodmark_coordinator.sweep.store import Description, open_store
 from floodmark_node.errors import InputError
+from floodmark_node.io.console import printable
 from floodmark_node.io.paths import given_path
 
 PAGE, FIGURES = "report.html", "figures"
@@ -35,7 +36,7 @@ class Sweep:
 
     def __repr__(self) -> str:
         warned = f", and {counted(len(self.warnings), 'warning')} in .warnings" if self.warnings else ""
-        return f"<Sweep of {overview.size(self._description.grid)}: {overview.tally(self.counts)}{warned}>"
+        return printable(f"<Sweep of {overview.size(self._description.grid)}: {overview.tally(self.counts)}{warned}>")
 
     def _repr_html_(self) -> str:
         heading = f"Sweep of {overview.size(self._description.grid)}, in {self.folder}: {overview.tally(self.counts)}."

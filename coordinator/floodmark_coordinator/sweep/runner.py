@@ -57,10 +57,11 @@ def carry_out(
     progress: Callable[[int, int], object],
 ) -> Sweep:
     """`progress` is told the runs that are done and the runs in all: first before any starts, and then after each."""
-    description, grid = plan.describe(), plan.grid
+    grid = plan.grid
     store.make_folder(folder)
     with store.open_store(folder, write=True) as stored:
         earlier, results = stored.description(), stored.results()
+        description = plan.describe(earlier)
         if earlier and results and (why := description.conflict(earlier)):
             raise InputError(
                 f"{folder} holds another sweep: {why}. A sweep can be resumed, or given more seeds and values. "

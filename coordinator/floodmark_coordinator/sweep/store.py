@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from floodmark_coordinator.runlog import schema
+from floodmark_coordinator.runlog.read_only import connect_to_read
 from floodmark_coordinator.sweep.grid import Grid
 from floodmark_node.errors import BrokeOff, InputError
 
@@ -85,11 +86,11 @@ def open_store(folder: Path, *, write: bool) -> Iterator[Store]:
     if not (write or schema.is_sweep(folder)):
         raise InputError(f"{folder} is not a sweep's folder: it has no {FILE}.")
     try:
-        with closing(sqlite3.connect(path, timeout=0.2)) as db:
+        with closing(sqlite3.connect(path, timeout=0.2)) if write else connect_to_read(path, "rw", timeout=0.2) as db:
             if write:
                 db.execute("PRAGMA locking_mode = EXCLUSIVE")
                 db.execute("BEGIN EXCLUSIVE")
-                if not db.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]:
+                if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
                     for statement in _TABLES:
                         db.execute(statement)
                 db.commit()

@@ -42,18 +42,15 @@ def read_again(path: Path, sources: Sequence[Source], plugins: Plugins, first_si
 
 def _from_file(path: Path, plugins: Plugins) -> Layout:
     """It may be a whole scenario."""
-    import tomllib
+    from floodmark_node.io.toml_text import parse_toml, read_toml_text
 
-    from floodmark_node.io.text_files import read_text
-
-    text = read_text(path)
+    document = parse_toml(read_toml_text(path).content, str(path))
     try:
-        document = tomllib.loads(text)
         tables, signals = document.get("track"), document.get("signal", [])
         if not tables or not all(
             isinstance(t, list) and all(isinstance(i, dict) for i in t) for t in (tables, signals)
         ):
             raise InputError("there are no [[track]] tables. Write one for each track, as in a scenario.")
         return standalone_layout(tables, [str(signal.get("name", DEFAULT_SIGNAL)) for signal in signals], plugins)
-    except (InputError, ValueError, RecursionError) as error:  # a number of 5000 digits is a plain ValueError
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -17,6 +17,7 @@ from floodmark_node.core.agent import Agent, Role
 from floodmark_node.core.backlog import DEFAULT_ROWS
 from floodmark_node.core.free import FreeAgent
 from floodmark_node.core.joining.membership import Joining
+from floodmark_node.core.joining.names import Records
 from floodmark_node.core.lockstep import LockstepAgent
 from floodmark_node.core.output import COORDINATOR, Conn, Output
 from floodmark_node.core.queries import Queries
@@ -83,7 +84,7 @@ class NodeCore:
             self.standalone.set_peers(peers, now)
             self._tick_soon()
 
-    def resolved(self, address: str, records: Sequence[str], now: float) -> None:
+    def resolved(self, address: str, records: Records, now: float) -> None:
         if self.standalone and self._quit_at == inf:
             self.standalone.resolved(address, records, now)
             self._tick_soon()

@@ -6,7 +6,7 @@ from math import inf
 
 from floodmark_node.core.agent import LinkEnd
 from floodmark_node.core.joining.membership import Joining, Membership
-from floodmark_node.core.joining.names import Found, Names
+from floodmark_node.core.joining.names import Found, Names, Records
 from floodmark_node.core.links import LinkTable, link_end
 from floodmark_node.core.output import Output
 
@@ -53,7 +53,7 @@ class Standalone:
         self.peers.replace(addresses, now)
         self._redial()
 
-    def resolved(self, address: str, records: Sequence[str], now: float) -> None:
+    def resolved(self, address: str, records: Records, now: float) -> None:
         in_use = {record for record, who in self._table.found().items() if who is Found.MEMBER}
         self.peers.resolved(address, records, in_use, True, now)
         self.membership.resolved(address, records, now)

@@ -11,6 +11,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def quoted(text: str) -> str:
+    return f'"{printable(text if len(text) <= 60 else text[:57] + "...")}"'
+
+
 def line_printer(descriptor: int) -> BackgroundQueue[str]:
     """Prints lines without ever making the caller wait, and carries on if the reader has gone."""
 

@@ -26,6 +26,9 @@ _MARKS = (
 _NOT_TEXT = (
     (b"\xd0\xcf\x11\xe0", "an old Excel workbook, or one with a password. Save it as .xlsx or CSV"),
     (b"PK\x03\x04", "a zip archive. Unpack it, and name the file inside"),
+    (b"7z\xbc\xaf", "a 7z archive. Unpack it, and name the file inside"),
+    (b"Rar!\x1a", "a RAR archive. Unpack it, and name the file inside"),
+    (b"\x28\xb5\x2f\xfd", "compressed with Zstandard. Unpack it with unzstd"),
     (b"SQLite format 3", "a database. Export it as CSV"),
     (b"\x93NUMPY", "a numpy array. Write it with numpy.savetxt"),
     (b"MATLAB 5.0 MAT-file", "a MAT-file. Write it with writematrix"),
@@ -44,11 +47,6 @@ _FENCED = re.compile(r"\s*+```\w*+(?=\n)")
 class Text(NamedTuple):
     content: str
     notices: tuple[str, ...] = ()
-
-
-def read_text(path: Path) -> str:
-    """The file's text, with "\\n" between its lines."""
-    return decode(read_bytes(path), str(path)).content
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
@@ -85,9 +83,12 @@ def _at_most(file: io.BufferedIOBase, path: Path, limit: int, stated: int = 0) -
 
 
 def decode(data: bytes, place: str, encoding: str | None = None) -> Text:
+    """The text, whose lines end in a line feed alone."""
     for magic, what in _NOT_TEXT:
         if data.startswith(magic):
             raise InputError(f"{place}: this is {what}.")
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        raise InputError(f"{place}: this is a tar archive. Unpack it, and name a file inside, or join them with cat.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _unmarked_utf16(data)
     if encoding is None and b"\0" in data.rstrip(b"\0"):
         raise _not_text(data.decode("latin-1"), place)

@@ -7,9 +7,10 @@ into the plug-in gets new arrays made from those, so nothing that it does to the
 import inspect
 import json
 import numbers
+import reprlib
 import struct
 from collections.abc import Sequence
-from math import isfinite, nan
+from math import isfinite, nan, prod
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from floodmark_node.protocols.base.inputs import Known
 from floodmark_node.protocols.base.kind import Kind, Parts, Readout
 from floodmark_node.protocols.base.rule import Rule, pack_floats
 from floodmark_node.protocols.base.table import TrackTable
+from floodmark_node.shapes import nested_shape
 from floodmark_node.track import COMMON_KEYS, Track
 
 _OF_READINGS = ("max", "min")
@@ -144,7 +146,9 @@ def _unpacked(state: bytes) -> Any:
 
 
 def _floats(value: Any) -> Any:
-    """The value as an array of floats, or None if it is not made of real numbers."""
+    """The value as an array of floats, or None if it is not made of real numbers, or of far too many."""
+    if not isinstance(value, float) and prod(nested_shape(value)) > _MOST_FLOATS:
+        return None
     try:
         values = np.asarray(float(value) if isinstance(value, numbers.Real) else value)
     except (ValueError, TypeError, OverflowError):
@@ -161,8 +165,10 @@ def _shape(state: bytes) -> str:
 
 
 def _sketch(value: Any) -> str:
-    values = _floats(value)
-    return f"{value!r:.60}" if values is None or not values.ndim else f"an array of shape {values.shape}"
+    shape = nested_shape(value)
+    if shape and (prod(shape) > _MOST_FLOATS or _floats(value) is not None):
+        return f"an array of shape {shape}"
+    return reprlib.repr(value) if isinstance(value, list | tuple | dict | set) else f"{value!r:.60}"
 
 
 class PluginKind(Kind):

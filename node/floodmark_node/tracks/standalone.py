@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from floodmark_node.errors import InputError
-from floodmark_node.limits import MAX_SIGNALS
+from floodmark_node.limits import MAX_NAME, MAX_SIGNALS
 from floodmark_node.track import DEFAULT_PROTOCOL, DEFAULT_SIGNAL
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.tracks.parsing import parse_tracks
@@ -23,6 +23,10 @@ def standalone_layout(
     if any("initial" in table for table in tables):
         raise InputError("initial names nodes, and only a coordinator knows names. Remove it.")
     signals = list(dict.fromkeys(signals or named_signals(tables)))
+    if len(signals) > MAX_SIGNALS:
+        raise InputError(f"there are {len(signals)} signals, and the limit is {MAX_SIGNALS}.")
+    for name in (name for name in signals if len(name) > MAX_NAME):
+        raise InputError(f'the signal "{name:.40}..." has too long a name. Use at most {MAX_NAME} characters.')
     tracks = parse_tracks(tables, signals, plugins, logged=logged)
     for track in tracks:
         if "free" not in kind_of(track).clocks:

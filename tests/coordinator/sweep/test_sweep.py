@@ -13,10 +13,11 @@ import pytest
 
 from floodmark_coordinator import check_run, load_run, load_sweep, simulate_scenario, sweep_scenario
 from floodmark_coordinator.bounds.still.formulas import relative_rms
-from floodmark_coordinator.sweep import runner
+from floodmark_coordinator.sweep import fingerprint, packing, runner
 from floodmark_coordinator.sweep.store import open_store
 from floodmark_coordinator.sweep.task import perform
-from floodmark_node import FloodmarkError
+from floodmark_node import FloodmarkError, user_code
+from floodmark_node.io.plugins import load_plugins
 from floodmark_node.track import Track
 from plugins import Leaky
 from sweeping import read_table, troubled
@@ -171,6 +172,50 @@ def test_an_interrupted_sweep_resumes_and_can_grow(sweep, pool, tmp_path):
     grown = sweep(RANDOM, vary={ALPHA: [0.1, 0.2]}, seeds=4)
     assert pool.runs == 6 and not (out / "sweep.partial.csv").exists()
     assert grown.rows == sweep(RANDOM, out=tmp_path / "fresh", vary={ALPHA: [0.1, 0.2]}, seeds=4).rows
+
+
+ANNOTATED = """
+import dataclasses, typing
+from plugins import Leaky
+
+@dataclasses.dataclass
+class Mine(Leaky):
+    name = "mine"
+    quantity: typing.ClassVar[str] = "max"
+    alpha: float = 0.1
+"""
+
+
+def test_an_unchanged_plugin_with_annotations_resumes_and_so_does_one_whose_digest_is_of_the_older_kind(
+    sweep, write, pool, monkeypatch
+):
+    scenario = RANDOM | {"rounds": 3, "track": [{"protocol": "mine"}]}
+    sweep(scenario, plugins=[write(ANNOTATED, "mine.py")])
+    sweep(scenario, plugins=[write("\n\n" + ANNOTATED, "mine.py")])
+    assert pool.runs == 1
+    with pytest.raises(FloodmarkError, match="has changed"):
+        sweep(scenario, plugins=[write(ANNOTATED.replace("0.1", "0.2"), "mine.py")])
+
+    mine = type("Mine", (Leaky,), {"name": "mine", "__static_attributes__": ("alpha",)})
+    with monkeypatch.context() as older:
+        older.setattr(fingerprint, "_ADDED_LATER", ())
+        folder = sweep(scenario, out=write("", "x").with_name("older"), plugins=[mine]).folder
+    sweep(scenario, out=folder, plugins=[mine])
+    assert pool.runs == 2
+
+
+def test_a_plugin_that_was_sent_to_a_worker_still_knows_its_file(write):
+    path = write(
+        "from plugins import Leaky\nclass Mine(Leaky):\n name = 'mine'\n def read(self, state): return 1 / 0", "m.py"
+    )
+    [sent] = packing.unpack(packing.pack({"mine": load_plugins([path]).classes["mine"]})).values()
+    with pytest.raises(FloodmarkError, match=r"m\.py, line 4: read raised ZeroDivisionError"):
+        user_code.call(sent().read, 0.0, about="read", error=FloodmarkError)
+
+
+def test_a_sweeps_repr_passes_no_escape_character_on(sweep):
+    scenario = RANDOM | {"rounds": 2, "track": [{"name": "\x1b[2J", "quantity": "max"}]}
+    assert "track.\\x1b[2J.max_diameter" in repr(sweep(scenario, vary={"track.\x1b[2J.max_diameter": [3]}))
 
 
 def test_a_sweep_is_not_resumed_with_other_input(sweep, write, tmp_path):

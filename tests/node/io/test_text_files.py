@@ -5,7 +5,12 @@ import lzma
 import pytest
 
 from floodmark_node.errors import InputError
-from floodmark_node.io.text_files import decode, read_bytes, read_text
+from floodmark_node.io.text_files import decode, read_bytes
+
+
+def read_text(path):
+    return decode(read_bytes(path), str(path)).content
+
 
 TEXT = "Zürich,Genève\nBern,Chur\n"
 

@@ -23,6 +23,7 @@ from floodmark_node.errors import InputError
 # Where no two times are closer than this many windows, the window was hardly meant for their unit.
 _FAR_APART = 50
 _DAY = 86_400
+_NEVER = re.compile(r"-1(?:[.,]0+)?|\+?inf(?:inity)?|∞", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ def read_contacts(rows: Rows, options: FileOptions, window: Duration) -> Contact
     else:
         ups, ends = _link_events(table, columns.state, starts, pairs)
         pairs, starts, lasting = pairs[ups], starts[ups], f", up and down in {table.title(columns.state)}"
-    firsts, lasts = _windows(table, times.values, starts, ends, times.width(window))
+    firsts, lasts = _windows(table, times.values, starts, ends, times.width(window), times.rounding(window))
     if not lasting:
         _doubt_window(table, times, window)
     order = np.argsort(firsts, kind="stable")
@@ -81,12 +82,14 @@ def read_contacts(rows: Rows, options: FileOptions, window: Duration) -> Contact
     return Contacts(names, firsts[order], lasts[order], pairs[order], span, tuple(table.notices), form)
 
 
-def _windows(table: Table, times: Floats, starts: Floats, ends: Floats, width: float) -> tuple[Ints, Ints]:
+def _windows(
+    table: Table, times: Floats, starts: Floats, ends: Floats, width: float, rounded: float
+) -> tuple[Ints, Ints]:
     """A contact is over at its end, so one that ends as a window starts is not in it. With no end, it lasts."""
     origin, known = times.min(), np.where(np.isnan(ends), np.nanmax(np.append(times, ends)), ends)
-    firsts = slots(table, np.append(origin, starts), width, "window")[1:]
-    lasts = slots(table, np.append(origin, known), width, "window")[1:]
-    rounding = 4 * np.spacing(np.abs(known)) + 1e-9 * width
+    firsts = slots(table, np.append(origin, starts), width, "window", rounded)[1:]
+    lasts = slots(table, np.append(origin, known), width, "window", rounded)[1:]
+    rounding = 4 * np.spacing(np.abs(known)) + 1e-9 * width + rounded
     just_over = ~np.isnan(ends) & (known - origin - lasts * width <= np.minimum(rounding, width / 4))
     return firsts, np.maximum(firsts, lasts - just_over)
 
@@ -97,21 +100,32 @@ def _ends(table: Table, columns: ContactColumns, times: Times, window: Duration)
     role, index = ("end", columns.end) if by_end else ("duration", columns.duration)
     if index is None:
         return times.values, ""
-    filled = np.array([not is_gap(cell) for cell in table.column(index)])
+    cells = table.column(index)
+    never = np.array([_NEVER.fullmatch(cell) is not None for cell in cells])
+    if by_end and times.values.min() < 0:  # then −1 is a time like any other
+        never &= np.array([not cell.startswith("-") for cell in cells])
+    filled = np.array([not is_gap(cell) for cell in cells]) & ~never
     part = replace(table, notices=[])
     part.keep(filled.tolist())
     # An empty end is a contact that was still going on. An empty duration says nothing.
     ends, starts = np.full(len(times.values), np.nan) if by_end else times.values.copy(), times.values[filled]
+    ends[never] = np.nan
     try:
-        if not filled.any():
-            raise table.refusal(f"{table.title(index)} is empty. Remove it.")
-        ends[filled] = (
-            _end_times(part, index, times, starts, window) if by_end else starts + _durations(part, index, times)
-        )
-        if len(early := np.flatnonzero(ends < times.values)):
-            raise table.error(
-                int(early[0]), f"by {table.title(index)}, this contact ends before it starts. Correct it."
+        if filled.any():
+            ends[filled] = (
+                _end_times(part, index, times, starts, window) if by_end else starts + _durations(part, index, times)
             )
+        elif not never.any():
+            raise table.refusal(f"{table.title(index)} is empty. Remove it.")
+        if len(early := np.flatnonzero(ends < times.values)):
+            wrong = table.error(
+                int(early[0]),
+                f"by {table.title(index)}, this contact ends before it starts. Correct it, or write -1 for never.",
+            )
+            if role in table.options.roles or 2 * len(early) >= filled.sum():
+                raise wrong
+            ends[early] = times.values[early]
+            table.notices.append(f"{wrong} Meanwhile it lies in one window ({counted(len(early), 'such case')}).")
     except InputError as error:
         if role in table.options.roles:
             raise

@@ -8,7 +8,7 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.readers.tables.cells import word
-from floodmark_coordinator.readers.tables.numbers import read_numbers
+from floodmark_coordinator.readers.tables.numbers import WRONG_COLUMN, read_numbers
 from floodmark_coordinator.readers.tables.packed_rows import Row
 from floodmark_coordinator.readers.tables.table import TOP, Table
 
@@ -110,8 +110,14 @@ def find_coordinates(table: Table) -> tuple[int | None, int | None, bool]:
     return x, y, False
 
 
+def _advice(cell: str) -> str:
+    if re.search(r"\d ?[°º′]|\d ?[NSEW]$|^[NSEW] ?\d", cell):
+        return "Write it in decimal degrees, with a minus for south and west: 2°05'12W is -2.0867."
+    return WRONG_COLUMN
+
+
 def read_points(table: Table, x: int, y: int, geographic: bool, *, gaps: bool) -> tuple[Floats, Axes]:
-    points = read_numbers(table, [x, y], gaps=gaps)
+    points = read_numbers(table, [x, y], gaps=gaps, advice=_advice)
     outside = np.flatnonzero((np.abs(points) > ((360, 90) if geographic else FARTHEST)).any(axis=1))
     if len(outside):
         roles = "columns.latitude and columns.longitude, or " * geographic

@@ -17,6 +17,7 @@ from floodmark_node.limits import MAX_NAME
 Ints = NDArray[np.int64]
 
 _DIGITS = re.compile(r"[0-9]+")
+_STRAY_MARKS = ".,;:"
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,10 @@ def spelling_notices(place: str, names: Sequence[str]) -> list[str]:
 
 
 def _alike(names: Sequence[str]) -> tuple[str, ...]:
-    """The first two names that differ only in letter case, width or the spaces around them."""
+    """The first two names that differ only in letter case, width, the spaces around them or a stray mark at the end."""
+    if bare := {name.rstrip(_STRAY_MARKS): name for name in names if name[-1] in _STRAY_MARKS}:
+        for name in filter(bare.__contains__, names):
+            return name, bare[name]
     seen: dict[str, str] = {}
     for name in names:
         if len(name) > 1 and not name.isdigit():

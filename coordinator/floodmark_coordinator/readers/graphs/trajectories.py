@@ -15,7 +15,7 @@ from floodmark_coordinator.readers.tables.packed_rows import Row
 from floodmark_coordinator.readers.tables.readings import NODE_WORDS
 from floodmark_coordinator.readers.tables.request import Request
 from floodmark_coordinator.readers.tables.rows import Rows
-from floodmark_coordinator.readers.tables.table import TELLING, Table
+from floodmark_coordinator.readers.tables.table import TELLING, TOP, Table
 from floodmark_coordinator.readers.times.resampling import doubt_gaps, latest, row_numbers
 from floodmark_coordinator.readers.times.stamps import is_stamp
 from floodmark_coordinator.readers.times.time_column import counts_rows, prefer_stamps
@@ -24,7 +24,8 @@ from floodmark_coordinator.readers.wording import counted, listed, quoted
 
 _COUNTER_WORDS = (*COUNTER_WORDS, "frame", "frameid", "timestep")
 _MOVERS = ("robot", "vehicle", "drone", "uav", "car", "taxi", "bus", "person", "pedestrian", "animal", "tag", "track")
-_ID_WORDS = ("id", *NODE_WORDS, *(noun + suffix for noun in _MOVERS for suffix in ("", "id", "name")), "label")
+MOVER_WORDS = tuple(noun + suffix for noun in _MOVERS for suffix in ("", "id", "name"))
+ID_WORDS = ("id", *NODE_WORDS, *MOVER_WORDS, "label")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ def read_trajectories(rows: Rows, options: FileOptions, request: Request) -> Tra
     table = make_table(rows, options, heads_positions, above_figures)
     x, y, geographic = find_coordinates(table)
     time = table.find("time", CLOCK_WORDS + _COUNTER_WORDS if request.step else _COUNTER_WORDS + CLOCK_WORDS, {x, y})
-    node = table.find("id", _ID_WORDS, {x, y, time})
+    node = _node_column(table, {x, y, time})
     by_order = time is None and node is None
     # The time comes first among the columns that no name settles, and its date may stand apart from its time of day.
     first = table.fill({"time": time, "id": node, "x": x, "y": y}, warn=False)[0]
@@ -77,6 +78,8 @@ def read_trajectories(rows: Rows, options: FileOptions, request: Request) -> Tra
     nodes = np.fromiter((index[cells[at]] for at in filled.tolist()), np.int64, len(filled))
     if by_order:
         _doubt_order(table, times.values[filled], nodes, points[filled], node)
+    if len(names) == len(cells) and np.ptp(times.values) and "id" not in options.roles:
+        _doubt_lone_positions(table, node, {x, y, node, *times.columns})
     if geographic:
         _doubt_zeros(table, filled, points[filled])
     numbers = row_numbers(table, request, times)
@@ -85,6 +88,34 @@ def read_trajectories(rows: Rows, options: FileOptions, request: Request) -> Tra
     form = f"{times.form(table)}, nodes in {table.title(node)}, places in {axes.titles}, {table.form()}"
     entries = numbers[filled[kept]], nodes[kept], points[filled[kept]]
     return Trajectories(table.place, names, int(numbers.max()) + 1, *entries, axes, tuple(table.notices), form)
+
+
+def _node_column(table: Table, taken: set[int | None]) -> int | None:
+    """A feed may number its rows under "id", beside the id of the vehicle."""
+    node = table.find("id", ID_WORDS, taken)
+    mover = table.find("id", MOVER_WORDS, {*taken, node})
+    if node is None or mover is None or _repeats(table, node):
+        return node
+    return mover if _repeats(table, mover) else node
+
+
+def _repeats(table: Table, column: int) -> bool:
+    cells = list(filter(None, table.cells.cells_in([column])))
+    return len(set(cells)) < len(cells)
+
+
+def _doubt_lone_positions(table: Table, node: int, used: set[int]) -> None:
+    others = (column for column in range(min(table.width, TOP)) if column not in used and _repeats(table, column))
+    other = next(others, None)
+    advice = (
+        "If these are the positions of one node, give it the same name in every row."
+        if other is None
+        else f"If another column names them, such as {table.title(other)}, set columns = {{ id = {other + 1} }}."
+    )
+    table.notices.append(
+        f"{table.place}: took {table.title(node)} for the nodes, but none comes twice, so none moves. {advice} "
+        f"If not, set columns = {{ id = {node + 1} }}."
+    )
 
 
 def _names(table: Table, cells: list[str], filled: Ints) -> tuple[str, ...]:

@@ -20,14 +20,16 @@ _CLOSING = re.compile(
 _LONGEST = 10
 
 
+def is_closing_line(rows: Rows, at: int) -> bool:
+    """Such as "EOF", "(3 rows)" or a rule. Two words may be an edge, unless they are in brackets."""
+    words = list(filter(None, rows.cells[at]))
+    one_phrase = len(words) == 1 or (rows.separator == " " and (len(words) > 2 or words[0].startswith("(")))
+    return one_phrase and _CLOSING.fullmatch(" ".join(words)[:100]) is not None
+
+
 def without_closing_lines(rows: Rows) -> Rows:
-    """Without a last "EOF", "(3 rows)" or rule. Two words may be an edge, unless they are in brackets."""
     end = len(rows.cells)
-    while end > max(1, len(rows.cells) - _LONGEST):
-        words = list(filter(None, rows.cells[end - 1]))
-        one_phrase = len(words) == 1 or (rows.separator == " " and (len(words) > 2 or words[0].startswith("(")))
-        if not (one_phrase and _CLOSING.fullmatch(" ".join(words)[:100])):
-            break
+    while end > max(1, len(rows.cells) - _LONGEST) and is_closing_line(rows, end - 1):
         end -= 1
     if end == len(rows.cells):
         return rows

@@ -8,7 +8,7 @@ from dataclasses import replace
 from floodmark_coordinator.readers.limits import MAX_CELLS
 from floodmark_coordinator.readers.options import FileOptions
 from floodmark_coordinator.readers.tables.cells import CLOCK, DATE, is_figure, is_gap, word
-from floodmark_coordinator.readers.tables.footer import drop_footer, drop_totals, without_closing_lines
+from floodmark_coordinator.readers.tables.footer import drop_footer, drop_totals, is_closing_line, without_closing_lines
 from floodmark_coordinator.readers.tables.packed_rows import PackedRows, Row
 from floodmark_coordinator.readers.tables.rows import Rows
 from floodmark_coordinator.readers.tables.table import TOP, Table
@@ -30,9 +30,8 @@ def make_table(
     header_line, header, start = _locate(rows, options, score, guess)
     rows = replace(rows)
     rows.keep(slice(start, None))
-    if header and header[0] in rows.cells.cells_in([0]) and header in rows.cells:
-        # Logs that were joined end to end repeat their header.
-        rows.keep(row != header for row in rows.cells)
+    if header and header[0] in rows.cells.cells_in([0]):
+        _drop_seams(rows, header)
     cells, lines = rows.cells, rows.lines
     if not cells:
         raise InputError(f"{rows.place}: there are no rows of data. If the first row is data, set header = false.")
@@ -49,6 +48,23 @@ def make_table(
     if header:
         drop_totals(table)
     return table
+
+
+def _drop_seams(rows: Rows, header: Row) -> None:
+    """Files that were joined end to end repeat their header, each below the closing lines of the last."""
+
+    def trimmed(row: Row) -> Row:
+        return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]
+
+    wanted = trimmed(header)
+    kept = bytearray(row[: len(wanted)] != wanted or trimmed(row) != wanted for row in rows.cells)
+    seam = -1
+    while (seam := kept.find(0, seam + 1)) >= 0:
+        above = seam - 1
+        while above >= 0 and kept[above] and is_closing_line(rows, above):
+            kept[above], above = 0, above - 1
+    if 0 in kept:
+        rows.keep(map(bool, kept))
 
 
 def _locate(

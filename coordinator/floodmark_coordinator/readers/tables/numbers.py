@@ -18,6 +18,7 @@ from floodmark_node.limits import MAX_READING
 
 Floats = NDArray[np.float64]
 
+WRONG_COLUMN = "Correct it, or set columns if this is the wrong column."
 _OTHER = {".": ",", ",": "."}
 # By decimal mark: a number whose thousands are grouped.
 _GROUPED = {
@@ -33,7 +34,7 @@ def read_numbers(
     gaps: bool,
     exact: bool = True,
     bare: Callable[[str], str] = str,
-    advice: Callable[[str], str] = lambda cell: "Correct it, or set columns if this is the wrong column.",
+    advice: Callable[[str], str] = lambda cell: WRONG_COLUMN,
 ) -> Floats:
     """The columns side by side, with NaN for a gap. They share one decimal mark, which may be a guess unless `exact`.
 

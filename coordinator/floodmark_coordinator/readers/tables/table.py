@@ -100,11 +100,10 @@ class Table(Rows):
         for at, row in enumerate(self.cells):
             # Words at the end of a line are a remark. A number there means that one cell became two.
             if any(map(is_figure, row[self.width : self.width + 1])) or (self.separator == " " and len(row) <= used):
-                raise self.error(
-                    at,
-                    f"there are {counted(len(row), 'cell')} for {self.width} columns. "
-                    "Write NA for a gap, quote a cell that holds the separator, or set separator.",
-                )
+                advice = "Write NA for a gap, quote a cell that holds the separator, or set separator."
+                if at == 0 and not self.header and self.cells[1:].widths() == {self.width}:
+                    advice += " If the line holds counts or extents, and no data, put # before it."
+                raise self.error(at, f"there are {counted(len(row), 'cell')} for {self.width} columns. {advice}")
         short = [line for line, row in zip(self.lines, self.cells, strict=True) if len(row) <= used]
         if short and self.separator:
             self.notices.append(

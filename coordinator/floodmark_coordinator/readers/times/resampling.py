@@ -65,7 +65,7 @@ def latest(
 def row_numbers(table: Table, request: Request, times: Times) -> Ints:
     distinct = np.unique(times.values)
     if request.step:
-        rows = slots(table, times.values, times.width(request.step), "step")
+        rows = slots(table, times.values, times.width(request.step), "step", times.rounding(request.step))
         if len(distinct) > 1 and not rows.any():
             counted_out = request.step.in_seconds and times.columns and not (times.stamped or table.options.time_unit)
             unit = f" {assumed(table, times, request.step)}." if counted_out else ""

@@ -62,6 +62,21 @@ class Times(NamedTuple):
     def width(self, duration: Duration) -> float:
         return self.from_seconds(duration.amount) if duration.in_seconds else duration.amount
 
+    def rounding(self, duration: Duration) -> float:
+        """How far apart two times can be written that are one, where decimals of a day or an hour stand for a clock's.
+
+        22:00 is 0.916667 of a day, and 23:00 is 0.958333, which is not quite an hour later.
+        """
+        seconds = TIME_UNITS[self.unit or "s"]
+        if seconds <= 1 or not duration.in_seconds:
+            return 0.0
+        near = 4 * np.spacing(np.abs(self.values).max())
+        decimals = (digits for digits in range(12) if np.abs(self.values.round(digits) - self.values).max() <= near)
+        last_digit = 10.0 ** -next(decimals, 99)
+        # A coarse digit, such as a tenth of an hour, is taken as meant.
+        fine = last_digit < 1 and last_digit * seconds <= max(1, duration.amount / 100)
+        return 0.99 * last_digit if fine else 0.0
+
     def amount(self, value: float) -> str:
         return f"{value:.6g}{' seconds' if self.stamped else f' {self.unit}' if self.unit else ''}"
 
@@ -186,11 +201,11 @@ def _doubt_count(table: Table, index: int, step: Duration, distinct: Floats, uni
         table.notices.append(f'{took}. If they are a spreadsheet\'s dates, set time_unit = "d". If not, set it to "s".')
 
 
-def slots(table: Table, times: Floats, width: float, key: str) -> Ints:
+def slots(table: Table, times: Floats, width: float, key: str, rounded: float = 0.0) -> Ints:
     """`(t - first t) // width`, where a time that rounding left just short of a boundary counts as on it."""
     largest = float(np.abs(times).max())
     exact = width.is_integer() and largest < 2**53 and bool((times == np.floor(times)).all())
-    slack = 0.0 if exact else min(4 * float(np.spacing(largest)) + 1e-9 * width, width / 4)
+    slack = 0.0 if exact else min(4 * float(np.spacing(largest)) + 1e-9 * width + rounded, width / 4)
     if float(np.ptp(times)) >= MAX_ROUNDS * width:
         raise table.refusal(f"the times span more than {MAX_ROUNDS:,} rounds of {width:g}. Set a larger {key}.")
     return np.asarray((times - times.min() + slack) // width, dtype=np.int64)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from floodmark_node.core.backoff import Backoff
 from floodmark_node.core.greeting import GREETING
-from floodmark_node.core.joining.names import Found
+from floodmark_node.core.joining.names import Found, Records
 from floodmark_node.core.joining.search import RARELY, Search
 from floodmark_node.core.joining.spares import Spares
 from floodmark_node.core.joining.tree import Tree
@@ -101,7 +101,7 @@ class Membership:
                 "few links",
             )
 
-    def resolved(self, address: str, records: Sequence[str], now: float) -> None:
+    def resolved(self, address: str, records: Records, now: float) -> None:
         self.search.resolved(address, records, not self.links, now)
         self._due = -inf
 

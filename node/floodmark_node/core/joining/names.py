@@ -17,6 +17,13 @@ _PATIENCE = 3.0
 HANDSHAKE = 20.0
 
 
+Records = Sequence[str] | None  # None if the look-up has failed
+
+
+def why_no_address(records: Sequence[object] | None) -> str:
+    return "the name server has failed, or has not answered" if records is None else "the name is not known"
+
+
 class Found(Enum):
     """Who answers at a record."""
 
@@ -42,6 +49,7 @@ class _Name:
     pending: bool = True  # but one may yet, since linking can be slow
     ourselves: bool = False  # it stands for this node alone
     warned: bool = False
+    answer: Records = None  # to the last look-up
 
 
 class Names:
@@ -70,12 +78,13 @@ class Names:
         self._names = {address: self._names.get(address) or new(address) for address in given}
         self._gather()
 
-    def resolved(self, address: str, records: Sequence[str], in_use: Collection[str], eager: bool, now: float) -> None:
+    def resolved(self, address: str, records: Records, in_use: Collection[str], eager: bool, now: float) -> None:
         """A name server may fail, or give only some records each time, so one that is in use is kept.
 
         An `eager` node looks a name up again soon while nobody answers there.
         """
         if name := self._names.get(address):
+            name.answer = records
             if records:
                 kept = (record for record in name.records if record in in_use)
                 name.records = [*dict.fromkeys([*kept, *records])][:_MOST_RECORDS]
@@ -108,18 +117,18 @@ class Names:
                     due = min(due, warn_at)
                 else:
                     name.warned = True
-                    self._out.warn(_complaint(address, here), now, address)
+                    self._out.warn(_complaint(address, here, name.answer), now, address)
             due = min(due, name.look_up_at)
         return due
 
 
-def _complaint(address: str, found: Mapping[str, Found]) -> str:
+def _complaint(address: str, found: Mapping[str, Found], answer: Records) -> str:
     if Found.FULL in found.values():
         return (
             f"{address} has no room for another link, and the members that it names cannot be reached; still trying. "
             "Check their firewalls, and their --listen and --advertise."
         )
-    return f"cannot reach {address}{'' if found else ': the name is not known'}; still trying."
+    return f"cannot reach {address}{'' if found else f': {why_no_address(answer)}'}; still trying."
 
 
 def _only_ourselves(found: Mapping[str, Found]) -> bool:

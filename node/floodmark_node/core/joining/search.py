@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from math import inf
 
 from floodmark_node.core.backoff import Backoff
-from floodmark_node.core.joining.names import HANDSHAKE, Found, Names
+from floodmark_node.core.joining.names import HANDSHAKE, Found, Names, Records
 from floodmark_node.core.joining.spares import Spares
 from floodmark_node.core.links import LinkTable
 from floodmark_node.core.output import Conn, Output
@@ -62,7 +62,7 @@ class Search:
         self.seeds.replace(addresses, now)
         self._seeds_due.restart(now)
 
-    def resolved(self, address: str, records: Sequence[str], alone: bool, now: float) -> None:
+    def resolved(self, address: str, records: Records, alone: bool, now: float) -> None:
         self.seeds.resolved(address, records, (), alone, now)
         self._found = {seed: found for seed, found in self._found.items() if seed in self.seeds.records}
 

@@ -108,7 +108,7 @@ class Dialer:
         return self._retry_at
 
     def _look_up(self) -> None:
-        self._found = resolver.resolve(self.address)
+        self._found = resolver.resolve(self.address) or []
         self._wake()
 
     def _connect(self, place: Address) -> None:

@@ -8,6 +8,7 @@ from math import inf
 
 import zmq
 
+from floodmark_node.core.joining.names import why_no_address
 from floodmark_node.core.output import Output
 from floodmark_node.errors import InputError
 from floodmark_node.io import resolver
@@ -29,10 +30,10 @@ class Listener:
     def __init__(self, context: Context, address: Address, keys: Sequence[Key], insecure: bool, clock: Clock) -> None:
         self.zone = ""  # of the last connection that came from a link-local address
         self._clock = clock
-        places = [Address("0.0.0.0" if address.host == "*" else address.host, address.port)]
-        places = resolver.resolve(places[0])[:1]
-        if not places:
-            raise InputError(f'cannot listen on {address}: the name "{address.host}" is not known.')
+        found = resolver.resolve(Address("0.0.0.0" if address.host == "*" else address.host, address.port))
+        if not found:
+            raise InputError(f"cannot listen on {address}: {why_no_address(found)}.")
+        places = found[:1]
         if not keys and not insecure and not places[0].loopback:
             raise InputError(
                 f"listening on {address} without a key would let anyone on the network join. Make keys with "

@@ -9,6 +9,7 @@ from math import ceil
 import zmq
 import zmq.backend
 
+from floodmark_node.core.joining.names import Records, why_no_address
 from floodmark_node.core.output import COORDINATOR, Dial, LookUp, Send
 from floodmark_node.errors import BadFrame, BrokeOff, InputError
 from floodmark_node.io import clocks, resolver
@@ -41,10 +42,10 @@ class Transport:
         self.clock = clock
         self.dialers: dict[int, Dialer] = {}
         self.on_connected: Callable[[int, Address, float], None] = lambda conn, place, now: None
-        self.on_resolved: Callable[[str, list[str], float], None] = lambda address, records, now: None
+        self.on_resolved: Callable[[str, Records, float], None] = lambda address, records, now: None
         self._keys = keys
         self._zone = listen.zone if listen else ""
-        self._look_ups: dict[str, list[str] | None] = {}  # None until the answer has come
+        self._look_ups: dict[str, list[Records]] = {}  # each holds its answer, once that has come
         self._context = sockets.new_context()
         self._senders: dict[int, Socket] = {}
         self._poller = zmq.Poller()
@@ -94,11 +95,12 @@ class Transport:
         """In a thread, since it can take many seconds."""
 
         def look_up() -> None:
-            self._look_ups[address] = [*map(str, resolver.resolve(addresses.parse(address)))]
+            found = resolver.resolve(addresses.parse(address))
+            self._look_ups[address].append(None if found is None else [*map(str, found)])
             self.wake()
 
         if address not in self._look_ups:
-            self._look_ups[address] = None
+            self._look_ups[address] = []
             threading.Thread(target=look_up, name="floodmark-dns", daemon=True).start()
 
     def _dial(self, dial: Dial, handler: Handler, now: float) -> None:
@@ -118,9 +120,11 @@ class Transport:
             self.dialers[dial.conn] = Dialer(dial, address, credentials, self._context, self._poller, self.wake)
             return None
         # In lockstep a node can do nothing without its neighbour, so it may as well wait for the look-up.
-        place = next(iter(resolver.resolve(address)), None)
-        if place is None:
-            raise BrokeOff(f'the name "{address.host}" of a neighbour is not known here. Check its --advertise.')
+        if not (found := resolver.resolve(address)):
+            raise BrokeOff(
+                f'cannot reach the neighbour "{address.host}": {why_no_address(found)}. Check its --advertise.'
+            )
+        place = found[0]
         try:
             credential = accepted_credential(self._context, place, credentials)
             sender = self._senders[dial.conn] = new_dealer(self._context, place, credential)
@@ -148,8 +152,8 @@ class Transport:
         now = self.clock()
         if self._wakeup.fileno() in ready:
             self._wakeup.recv(4096)
-            for address, records in list(self._look_ups.items()):
-                if records is not None:
+            for address, answers in list(self._look_ups.items()):
+                for records in answers[:1]:
                     del self._look_ups[address]
                     self.on_resolved(address, records, now)
         if self.listener and self.listener.socket in ready:

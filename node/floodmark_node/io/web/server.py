@@ -1,6 +1,7 @@
 """A small read-only HTTP server, on threads of its own, that no client can hold on to."""
 
 import errno
+import re
 import selectors
 import socket
 import threading
@@ -12,6 +13,7 @@ from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any, NamedTuple
 
+from floodmark_node.core.joining.names import why_no_address
 from floodmark_node.errors import InputError
 from floodmark_node.io import resolver
 from floodmark_node.io.transport.descriptors import is_reserved
@@ -46,7 +48,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         routes = self.server.routes
-        route = routes.get(self.path.partition("?")[0])
+        # A request may name the whole URL, as one to a proxy does (RFC 9112, 3.2.2).
+        route = routes.get(re.sub(r"(?i)^https?://[^/?]*/?", "/", self.path).partition("?")[0])
         reply = route() if route else Reply(f"Try {', '.join(routes)}\n".encode(), status=HTTPStatus.NOT_FOUND)
         self.send_response(reply.status)
         for name, value in {"Content-Type": reply.kind, "Content-Length": str(len(reply.body)), **_HEADERS}.items():
@@ -167,5 +170,7 @@ def _place(address: str, option: str) -> tuple[addresses.Address, bool]:
         return place._replace(host="::" if both else "0.0.0.0"), both
     found = resolver.resolve(place)
     if not found:
-        raise InputError(f'{option}: the host "{place.host}" is unknown. Use one of this machine\'s addresses.')
+        raise InputError(
+            f'{option}: cannot listen on "{place.host}": {why_no_address(found)}. Use one of this machine\'s addresses.'
+        )
     return found[0], False

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floodmark_node.protocols.census.interface import Words
+from floodmark_node.protocols.census.interface import Words, histogram
 from floodmark_node.protocols.census.merge import Merged
 from floodmark_node.protocols.census.state import ANCIENT
 
@@ -38,7 +38,7 @@ def find_cut(merged: Merged, cap: int, samples: int, waiting: int) -> Cut:
 
 def _empty_level(merged: Merged, top: int, samples: int, waiting: int) -> int | None:
     """One that is no token's first. Its nodes heard nobody but one another, so they are the whole network."""
-    added = np.bincount(merged.ages, minlength=top + 1)[: top + 1]
+    added = histogram(merged.ages, top + 1)[: top + 1]
     for level in (added == 0).nonzero()[0].tolist():
         tokens = np.count_nonzero((merged.ages < level) & (level <= merged.lifetimes))
         # A level with k tokens may have dropped the one that it would have added.

@@ -45,6 +45,11 @@ class CensusRule(Rule[M]):
     def size(self, state: M) -> float: ...
 
 
+def histogram(levels: Words, length: int = 0) -> NDArray[np.intp]:
+    """Before numpy 2.2.4, `bincount` refuses 64-bit numbers on a 32-bit device."""
+    return np.bincount(levels.astype(np.intp, copy=False), minlength=length)
+
+
 def count(tokens: Words, samples: int, bits: int) -> float:
     """The size that ascending tokens stand for: exact below k, and otherwise the k-minimum-values estimate."""
     if len(tokens) < samples:

@@ -24,7 +24,7 @@ import numpy as np
 from floodmark_node.errors import BadFrame
 from floodmark_node.limits import AUTO_LEVELS, MAX_DIAMETER
 from floodmark_node.protocols.base import draws
-from floodmark_node.protocols.census.interface import CensusRule, Words, count
+from floodmark_node.protocols.census.interface import CensusRule, Words, count, histogram
 
 # A word is a token above a hop count, so that sorting words sorts by token and then by hops.
 _HOP_BITS = 10
@@ -73,7 +73,7 @@ class FirstCensus(CensusRule[FirstCensusState]):
         if self.max_diameter is not None:
             echo, horizon, top = mine, self.max_diameter, self.max_diameter
         else:
-            added = np.bincount(entries & _HOPS)
+            added = histogram(entries & _HOPS)
             empty = (added == 0).nonzero()[0]
             top = horizon = int(empty[0] if len(empty) else len(added)) - 1
             if added[: top + 1].sum() < self.samples and top <= AUTO_LEVELS:
@@ -137,7 +137,7 @@ def _cut_at_proof(mine: Words, around: Sequence[FirstCensusState], hops: Words) 
     near = leaders.searchsorted(leaders)
     # A true proof never has tokens beyond d + f. Asking for that too stops a new largest token, whose echo has not
     # come back yet, from making its neighbours forget the rest of the network.
-    last_added = np.maximum.accumulate(level * (np.bincount(hops, minlength=len(echo))[: len(echo)] > 0))
+    last_added = np.maximum.accumulate(level * (histogram(hops, len(echo))[: len(echo)] > 0))
     proofs = (level >= np.maximum(near + 2 * far, last_added) + 2).nonzero()[0]
     if not len(proofs):
         return echo, len(echo) - 1

@@ -56,6 +56,7 @@ def test_a_name_server_that_fails_or_gives_only_some_records_costs_no_link(answe
     ("records", "warnings"),
     [
         ([], [f"cannot reach {NAME}: the name is not known; still trying."]),
+        (None, [f"cannot reach {NAME}: the name server has failed, or has not answered; still trying."]),
         ([address(0), address(7)], [f"cannot reach {NAME}; still trying."]),
         ([address(0), "tcp://[::1]:7000"], []),
         ([address(7), address(1)], []),

@@ -39,6 +39,14 @@ def test_it_serves_its_routes_and_nothing_else(server):
     assert {ask(server, method=method)[0] for method in ("POST", "PUT", "DELETE")} == {501}
 
 
+def test_a_request_may_name_the_whole_url(server):
+    assert [ask(server, url)[0] for url in ("http://host:1/", "HTTP://host?x=/y", "http://host/other")] == [
+        200,
+        200,
+        404,
+    ]
+
+
 def test_idle_and_slow_clients_do_not_lock_others_out(server):
     with ExitStack() as stack:
         clients = [stack.enter_context(connect(server)) for _ in range(web.MOST_CONNECTIONS)]

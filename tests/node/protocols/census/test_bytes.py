@@ -8,6 +8,9 @@ import pytest
 from floodmark_node.errors import BadFrame
 from floodmark_node.protocols.census.rule import SnapshotCensus
 from floodmark_node.protocols.census.state import CensusState
+from floodmark_node.tracks.estimator import Estimator
+from floodmark_node.tracks.layout import Layout
+from floodmark_node.tracks.parsing import parse_tracks
 
 RULE = SnapshotCensus(samples=2)
 
@@ -71,3 +74,17 @@ def test_the_smallest_and_the_largest_states_are_taken(data):
 def test_a_state_that_no_node_makes_is_a_bad_frame(data, said):
     with pytest.raises(BadFrame, match=f"a census {said}"):
         RULE.decode(data)
+
+
+@pytest.mark.parametrize("census", [1, 2])
+def test_a_census_counts_where_bincount_takes_only_32_bits(monkeypatch, census):
+    """As it does on a 32-bit device before numpy 2.2.4."""
+    bincount = np.bincount
+    monkeypatch.setattr(np, "intp", np.int32)
+    monkeypatch.setattr(np, "bincount", lambda x, **more: bincount(x.astype(np.int32, casting="safe"), **more))
+    layout = Layout(parse_tracks([], []), [], True, census)
+    nodes = [Estimator(layout, seed) for seed in range(3)]
+    states = [node.start([]) for node in nodes]
+    for round in range(8):
+        states = [node.step(own, states, [], [], round) for node, own in zip(nodes, states, strict=True)]
+    assert nodes[0].read(states[0]) == (3,)

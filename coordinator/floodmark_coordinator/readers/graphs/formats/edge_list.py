@@ -12,6 +12,7 @@ from floodmark_coordinator.readers.tables.packed_rows import Row
 from floodmark_coordinator.readers.tables.rows import Rows
 from floodmark_coordinator.readers.tables.table import TOP, Table
 from floodmark_coordinator.readers.wording import counted, listed, quoted
+from floodmark_node.errors import InputError
 
 _STEMS = (("source", "target"), ("from", "to"), ("src", "dst"), ("src", "dest"), ("source", "destination"))
 _SURE_WORDS = tuple(
@@ -50,8 +51,13 @@ def read_edge_list(rows: Rows, options: FileOptions, certain: bool) -> tuple[Ske
     """`certain` says that the user named the format or the columns, so that no other is considered."""
     guesses: list[str] = []
     table = make_table(rows, options, partial(_sure_header, rows), partial(_guess, guesses))
-    if not certain and not table.header and table.separator:
-        _refuse_lookalikes(table)
+    if not table.header and table.separator:
+        if options.header is None and (preamble := _preamble(table)):
+            if not certain:
+                raise preamble
+            guesses.append(f"{preamble} If all the lines are edges, set header = false.")
+        if not certain:
+            _refuse_lookalikes(table)
     table.width = max(table.width, *map(len, table.cells[:TOP]))
     if not certain and len(named := {"source", "target"}.intersection(map(word, table.header))) == 1:
         raise table.refusal(
@@ -118,9 +124,28 @@ def _guess(notices: list[str], rows: Rows) -> tuple[int | None, int]:
     return (start, start + 1) if familiar or contrast else (None, start)
 
 
+def _preamble(table: Table) -> InputError | None:
+    """Lines of text of all lengths above even rows of numbers, as road networks in TNTP have."""
+    rows = [[cell for cell in row if cell] for row in table.cells[: 10 * TOP]]
+    start = next((at for at, row in enumerate(rows) if is_figure(row[0])), 0)
+    even = all(len(row) == len(rows[start]) > 1 and all(map(is_figure, row[:2])) for row in rows[start:])
+    if not (0 < start < len(rows) - 1 and even and _ragged([*map(len, rows)])):
+        return None
+    source, target, *_ = (column for column, cell in enumerate(table.cells[start], 1) if cell)
+    return table.error(
+        start,
+        "rows of numbers start here, below lines of text. If only those rows are edges, "
+        f"set header = {table.lines[start - 1]} and columns = {{ source = {source}, target = {target} }}.",
+    )
+
+
+def _ragged(widths: list[int]) -> bool:
+    return len(set(widths)) > 2 and max(widths) > 2
+
+
 def _refuse_lookalikes(table: Table) -> None:
     widths = [sum(map(bool, row)) for row in table.cells[: 10 * TOP]]
-    if len(set(widths)) > 2 and max(widths) > 2:
+    if _ragged(widths):
         triangle = len(set(widths)) == len(widths) and widths in (sorted(widths), sorted(widths, reverse=True))
         raise table.error(
             widths.index(max(widths)),

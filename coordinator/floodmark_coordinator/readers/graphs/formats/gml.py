@@ -5,10 +5,10 @@ import re
 
 from floodmark_coordinator.readers.graphs.formats.attributes import add_node
 from floodmark_coordinator.readers.graphs.network import Sketch
-from floodmark_coordinator.readers.limits import MAX_NESTING
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
 from floodmark_node.io.text_files import line_at
+from floodmark_node.limits import MAX_NESTING
 
 _TOKEN = re.compile(r'#.*|"[^"]*+"|[\[\]]|[^\s\[\]"]++|"')
 

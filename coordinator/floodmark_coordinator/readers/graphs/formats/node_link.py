@@ -6,8 +6,8 @@ from typing import Any
 
 from floodmark_coordinator.readers.graphs.formats.attributes import add_node
 from floodmark_coordinator.readers.graphs.network import Sketch
-from floodmark_coordinator.readers.limits import MAX_NESTING
 from floodmark_node.errors import InputError
+from floodmark_node.limits import MAX_NESTING
 
 _ONLY_GRAPHS = "Of JSON, only a graph is read. Export readings, positions or contacts as CSV."
 

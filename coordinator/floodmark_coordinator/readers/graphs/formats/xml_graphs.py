@@ -5,9 +5,9 @@ from xml.parsers import expat
 
 from floodmark_coordinator.readers.graphs.formats.attributes import add_node
 from floodmark_coordinator.readers.graphs.network import Sketch
-from floodmark_coordinator.readers.limits import MAX_NESTING
 from floodmark_coordinator.readers.wording import quoted
 from floodmark_node.errors import InputError
+from floodmark_node.limits import MAX_NESTING
 
 
 class _Reader:
