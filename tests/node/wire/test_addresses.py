@@ -82,7 +82,7 @@ def test_a_name_gives_each_address_once_with_ipv4_first(monkeypatch):
     assert resolve(Address("both", 7)) == [Address("127.0.0.1", 7), Address("::1", 7)]
 
 
-@pytest.mark.parametrize("error", [socket.gaierror, UnicodeError])
+@pytest.mark.parametrize("error", [socket.gaierror(socket.EAI_NONAME, "unknown"), UnicodeError])
 def test_an_unknown_name_gives_no_address(monkeypatch, error):
     def refuse(*_, **__):
         raise error
