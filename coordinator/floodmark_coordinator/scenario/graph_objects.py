@@ -18,7 +18,7 @@ from floodmark_node.errors import InputError
 
 _MOST_GRAPHS = 10_000_000
 # An iterator cannot say beforehand whether it ends, and each of its graphs has to be copied to find out.
-_MOST_UNCOUNTED = 200_000
+_MOST_UNCOUNTED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
