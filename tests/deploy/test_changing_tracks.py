@@ -168,3 +168,9 @@ def test_a_python_node_changes_its_tracks():
 def test_a_node_with_a_coordinator_cannot_set_its_tracks():
     with Node(coordinator=free_address()) as node, pytest.raises(FloodmarkError, match="without a coordinator"):
         node.set_tracks([{"quantity": "max"}])
+
+
+def test_a_source_that_no_track_follows_is_refused_only_beside_a_track_that_has_none(start, tmp_path):
+    options = ("node", "--listen", "127.0.0.1:0", "--json", "--tracks", tracks_file(tmp_path, "max"))
+    assert 'has no signal "inptu"' in floodmark(*options, "--signal", "inptu=1", code=2).stderr
+    agree([start(*options, "--signal", 1, "--signal", "watts=2")], max=1)
