@@ -27,8 +27,8 @@ TREES = {
 }
 # Each may import only those that come before it.
 ORDER = {
-    NODE: "version errors old_install limits shapes spelling threads track protocol user_code protocols tracks wire core io "
-    "api cli __main__",
+    NODE: "version errors old_install limits shapes spelling threads track protocol user_code protocols tracks wire "
+    "core io api cli __main__",
     COORDINATOR: "release array_types sorted_lookup graphs readers bounds scenario runlog schedule lockstep_network "
     "server simulate check export api pages report sweep live tune inspection",
     DEPLOY: "terminal summary launch commands cli __main__",
