@@ -250,14 +250,12 @@ def test_a_killed_coordinator_resumes_and_no_row_is_lost(fleet):
     assert sql(fleet.folder, "SELECT count(DISTINCT life) FROM steps WHERE track_0 = 7") == [(3,)]
 
 
-def test_nodes_whose_tracks_differ_refuse_each_other_and_say_why(start, tmp_path):
+def test_nodes_whose_tracks_differ_link_and_each_counts_both(start, tmp_path):
     tracks = tmp_path / "tracks.toml"
     tracks.write_text("".join(f'[[track]]\nquantity = "{q}"\n' for q in ("max", "min", "size")) + "samples = 16\n")
     a = peer(start, 1)
     b = peer(start, 2, a.address, options=("--tracks", tracks))
-    for node in (a, b):
-        wait_until(lambda node=node: '"size" has samples 16 on one and 256 on the other' in node.errors)
-    agree([a, b], size=1)
+    agree([a, b], max=2, min=1, size=2)
 
 
 def test_nodes_whose_wire_versions_differ_refuse_each_other_and_say_why(start, tmp_path):

@@ -235,9 +235,11 @@ class LinkTable:
         self._out.send(conn, first)
 
     def version_offered(self, conn: Conn, hello: Hello) -> int:
-        """A neighbour that dials in again, or as well, keeps the version that it has."""
+        """A connection keeps its version. A new one has at least that of the neighbour's others."""
         known = self.neighbours.get(hello.label) if isinstance(conn, bytes) else None
-        return known.version if known else self._offered.get(conn, 1)
+        if known and conn in known.ends:
+            return known.version
+        return max(self._offered.get(conn, 1), known.version if known else 1)
 
     def _tell_traits(self, conn: Conn, now: float) -> None:
         member_for = float(now - self.member_since) if self.member_since < inf else None
@@ -265,12 +267,15 @@ class LinkTable:
             # A greeting is repeated until it is answered. From a neighbour, it shows that the old link has ended.
             self.outdated |= hello.label in self.neighbours
             return
+        # Two connections to one neighbour differ in version only if a list of versions was lost. The lower one goes.
         peer = self.neighbours.get(hello.label)
-        if peer is None:
+        if peer and peer.version > version:
+            return self._restart(conn)
+        if peer is None or peer.version < version:
+            for other in [other for other in peer.ends if other != conn] if peer else ():
+                self._restart(other)
             framing = self.framings.for_link(version, hello.tracks)
             peer = self.neighbours[hello.label] = Neighbour(self._role, self._out, version, framing, self._own, now)
-        elif peer.version != version:  # each dialled the other, and one's list of versions was lost
-            return self._restart(conn)
         self._connections[conn] = connection
         connection.label, connection.found = hello.label, Found.PENDING
         if accepted:

@@ -204,13 +204,10 @@ def test_an_unchanged_plugin_with_annotations_resumes_and_so_does_one_whose_dige
     assert pool.runs == 2
 
 
-def test_a_plugin_that_was_sent_to_a_worker_still_knows_its_file(write):
-    path = write(
-        "from plugins import Leaky\nclass Mine(Leaky):\n name = 'mine'\n def read(self, state): return 1 / 0", "m.py"
-    )
-    [sent] = packing.unpack(packing.pack({"mine": load_plugins([path]).classes["mine"]})).values()
-    with pytest.raises(FloodmarkError, match=r"m\.py, line 4: read raised ZeroDivisionError"):
-        user_code.call(sent().read, 0.0, about="read", error=FloodmarkError)
+def test_a_plugin_that_was_sent_to_a_worker_still_knows_its_file(tmp_path):
+    [sent] = packing.unpack(packing.pack(load_plugins([troubled(tmp_path)[1]]).classes)).values()
+    with pytest.raises(FloodmarkError, match=r"troubled\.py, line 16: step raised ValueError"):
+        user_code.call(sent("raise").step, 0.0, [], 0.0, about="step", error=FloodmarkError)
 
 
 def test_a_sweeps_repr_passes_no_escape_character_on(sweep):

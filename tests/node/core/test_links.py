@@ -195,14 +195,17 @@ def test_nodes_with_no_version_in_common_are_told_so(table, out):
     assert "needs wire version 3" in out.warnings[-1] and not table.neighbours
 
 
-def test_two_connections_to_one_neighbour_never_have_different_versions(linked, out):
+def test_of_two_connections_to_one_neighbour_that_with_the_lower_version_goes(linked, out):
+    for message in (OUR_VERSIONS, hello()):
+        linked.receive(CONN, message, 0)
+    assert messages(out) == [hello(ME)]
+    for message in (OUR_VERSIONS, hello()):
+        linked.receive(b"other", message, 0)
+    assert taken(out)[:2] == [(CONN, wire.Bye()), (b"other", wire.Agree(hello(ME), 2))]
     linked.dial_only([(None, "tcp://there:1")])
     linked.connected(1, 0)
-    linked.receive(1, wire.Agree(hello(), 2), 0)
-    assert (taken(out)[-1], [*linked.live()[PEER]]) == (Dial(1, "tcp://there:1", quiet=True), [CONN])
-    linked.receive(b"other", OUR_VERSIONS, 0)
-    linked.receive(b"other", hello(), 0)
-    assert messages(out) == [hello(ME)]
+    linked.receive(1, hello(), 0)
+    assert (taken(out)[-1], [*linked.live()[PEER]]) == (Dial(1, "tcp://there:1", quiet=True), [b"other"])
 
 
 def test_the_nodes_of_an_experiment_offer_no_flow_control(out):
