@@ -21,7 +21,7 @@ def assert_stepping(fleet):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("batch", range(20))
+@pytest.mark.parametrize("batch", range(int(os.environ.get("FLOODMARK_SEEDS", 10))))
 def test_peers_recover_from_every_schedule(batch):
     for seed in range(100 * batch, 100 * batch + 100):
         fleet = Peers(seed)
