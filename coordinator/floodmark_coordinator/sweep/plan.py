@@ -107,9 +107,9 @@ class SweepPlan:
             # An installed plug-in's own code counts too.
             key, is_users = f"the plug-in {quoted(name)}", {*users, cls.__module__}.__contains__
             stored = earlier.inputs.get(key) if earlier else None
-            inputs[key] = fingerprint(cls, is_users, as_before=True)
-            if inputs[key] != stored:
-                inputs[key] = fingerprint(cls, is_users)
+            inputs[key] = fingerprint(cls, is_users)
+            if stored and stored != inputs[key] and stored == fingerprint(cls, is_users, as_before=True):
+                inputs[key] = stored
         owners = {
             key: self._source.document["track"][path[1]]["name"]
             for key, path in zip(self.grid.values, self._paths, strict=True)

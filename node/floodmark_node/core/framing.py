@@ -73,14 +73,13 @@ class Framings:
     """Chooses among them. It is given a `carrier` if the node has no coordinator."""
 
     def __init__(self, layout: Layout, carrier: Carrier | None = None) -> None:
-        self._layout, self._carrier = layout, carrier
+        self._tracks, self._carrier = layout.describe(), carrier
         self._usual = ListedFraming(carrier) if carrier else Framing(layout)
 
     def objection(self, version: int, tracks: str) -> str | None:
         """Why this node cannot link with one that has these tracks."""
         if self._carrier is None:
-            ours = self._layout.describe()
-            return None if tracks == ours else objection(tracks, ours)
+            return None if tracks == self._tracks else objection(tracks, self._tracks)
         if version > 1 or ((theirs := _contents_described(tracks)) and self._carrier.carries(theirs.recipes)):
             return None
         return objection(
