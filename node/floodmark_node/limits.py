@@ -4,6 +4,8 @@
 AUTO_DIAMETER = 256
 # The census that new runs use. docs/formats.md lists them.
 CENSUS = 2
+# The rules that a node knows have a number: that of its latest census, or this if it has the echo waves too.
+WAVES = 3
 # The most levels that `auto` keeps. Census 1 can take 3δ + 2 to prove a diameter δ.
 AUTO_LEVELS = 3 * AUTO_DIAMETER + 2
 # A census entry has ten bits for its hop count.

@@ -1,7 +1,7 @@
 """A track as its user wrote it, with the defaults filled in. It is plain data, which the checker may rely on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 DEFAULT_SIGNAL = "input"
@@ -28,3 +28,13 @@ class Track:
     def definition(self) -> dict[str, Any]:
         """The table without the name, which is each node's own business."""
         return {key: value for key, value in self.table().items() if key != "name"}
+
+    def before_waves(self) -> "Track":
+        """The same track as version 0.1 has it, by its census alone."""
+        return self if self.protocol != DEFAULT_PROTOCOL else replace(self, settings=without_waves(self.settings))
+
+
+def without_waves(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A plug-in may have a key of that name, and keeps it."""
+    built_in = table.get("protocol", DEFAULT_PROTOCOL) == DEFAULT_PROTOCOL
+    return {key: value for key, value in table.items() if key != "waves" or not built_in}

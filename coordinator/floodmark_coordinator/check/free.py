@@ -118,9 +118,8 @@ class FreeTimeline:
         self._touched, self._restarted, self._relinked, self._moment = set(), set(), False, self._moment + 1
         signals, components = len(self._log.header.signals), self._components
         readings, outputs = self._numbers[:, :signals], self._numbers[:, signals:]
-        return Moment(
-            round, span, self._lives, readings, outputs, components.edges, components.found, self._states, progress
-        )
+        network_now = (components.edges, components.found, self._states, progress, self._waves)
+        return Moment(round, span, self._lives, readings, outputs, *network_now)
 
     def _regroup(self, round: int) -> None:
         nodes = dict(sorted(self._nodes.items()))
@@ -165,3 +164,6 @@ class FreeTimeline:
 
     def _states(self, track: int, positions: Ints) -> list[Floats] | None:
         return self._replay.states(track, self._lives[positions].tolist())
+
+    def _waves(self, track: int, positions: Ints) -> Floats | None:
+        return self._replay.waves(track, self._lives[positions].tolist())

@@ -16,11 +16,14 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats
 from floodmark_coordinator.check.findings import Findings
+from floodmark_coordinator.check.moment import claims
 from floodmark_coordinator.runlog.reader import RunLog, Step
 from floodmark_node.core.free import step_digest
 from floodmark_node.errors import BadFrame
-from floodmark_node.tracks.estimator import Estimator, State, blobs_of, decode_state, words_of
+from floodmark_node.limits import WAVES
+from floodmark_node.tracks.estimator import Estimator, State, blobs_of, decode_state, fitted, words_of
 from floodmark_node.tracks.layout import Layout
+from floodmark_node.wire.messages import rules_of
 
 Shown = dict[tuple[int, int], State]  # (life, stamp) -> a state that a row gives as evidence
 
@@ -42,6 +45,9 @@ class FreeReplay:
     def __init__(self, log: RunLog, findings: Findings) -> None:
         self._log, self._findings = log, findings
         self._layout = Layout(log.header.tracks, log.header.signals, False, log.header.census)
+        # A node of version 0.1 has no waves. Its state is the first parts of the others'.
+        older = [track.before_waves() for track in log.header.tracks]
+        self._older = Layout(older, log.header.signals, False, log.header.census)
         self._replicas: dict[int, _Replica] = {}
         self._pruned = bool(log.meta.get("first_era"))
         self._whole = findings.every_track  # without a plug-in, only estimates can be compared, and not states
@@ -51,6 +57,12 @@ class FreeReplay:
     def states(self, track: int, lives: list[int]) -> list[Floats] | None:
         states = [self._replicas[life].state for life in lives]
         return [words_of(self._layout, state, track) for state in states if state] if all(states) else None
+
+    def waves(self, track: int, lives: list[int]) -> Floats | None:
+        nodes = [self._replicas[life] for life in lives]
+        return (
+            claims(node.estimator.figures.get(track) for node in nodes) if all(node.state for node in nodes) else None
+        )
 
     def version(self, life: int) -> int:
         """The stamp of a node's state. If rows were lost it may be unknown, and is then taken to be the newest."""
@@ -65,13 +77,15 @@ class FreeReplay:
         life, findings = self._log.life(step.life), self._findings
         node = self._replicas.get(step.life)
         if node is None:
-            node = self._replicas[step.life] = _Replica(Estimator(self._layout, life.seed))
+            layout = self._layout if rules_of(life.ticket) >= WAVES else self._older
+            node = self._replicas[step.life] = _Replica(Estimator(layout, life.seed))
         if step.seq != node.seq + 1:
             if not life.lost and not (self._pruned and node.seq < 0):
                 findings.violate("row", step.round, step.life, "a row before this one is missing from the log.")
             node.state, node.version, node.readings, node.whole_since = None, None, None, step.stamp
         if step.heard is None:
-            state: State | None = node.estimator.start(step.readings, None if step.seq else life.starting_states())
+            initial = None if step.seq else life.starting_states()
+            state: State | None = node.estimator.start(step.readings, initial, step.round)
             node.held = {}
         else:
             state = self._step(node, step, step.heard)
@@ -101,7 +115,7 @@ class FreeReplay:
         for (life, stamp), state in shown.items():
             other = self._replicas.get(life)
             known = other.versions.get(stamp) if other else None
-            if self._whole and known is not None and blobs_of(known) != blobs_of(state):
+            if self._whole and known is not None and blobs_of(fitted(known, len(state))) != blobs_of(state):
                 self._findings.violate(
                     "replay", step.round, step.life, "a state that it logged differs from the replay."
                 )
@@ -111,7 +125,7 @@ class FreeReplay:
         node.held = {key: state for key, state in used.items() if state is not None}
         if node.state is None or node.readings is None or len(node.held) < len(used):
             return None
-        states = list(node.held.values())
+        states = [fitted(state, len(node.state)) for state in node.held.values()]
         state = node.estimator.step(node.state, states, node.readings, step.readings, step.round, step.overdue)
         replayed = (state != node.state, step_digest(state, states))
         if self._whole and replayed != (step.changed, step.digest):
@@ -142,7 +156,8 @@ class FreeReplay:
         try:
             readings, states = msgpack.unpackb(step.evidence)
             earlier = struct.unpack(f"<{len(step.readings)}d", readings)
-            return earlier, {(life, stamp): decode_state(self._layout.decoders, blobs) for life, stamp, blobs in states}
+            decoders = self._replicas[step.life].estimator.layout.decoders
+            return earlier, {(life, stamp): decode_state(decoders, blobs) for life, stamp, blobs in states}
         except (ValueError, TypeError, struct.error, BadFrame, msgpack.UnpackException):
             self._findings.violate("row", step.round, step.life, "the states that it logged cannot be read.")
             return (), {}

@@ -13,7 +13,7 @@ from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.bounds.changing.history import Progress
 from floodmark_coordinator.check.components import Components
 from floodmark_coordinator.check.findings import Findings, Violations
-from floodmark_coordinator.check.moment import Moment, StillRounds
+from floodmark_coordinator.check.moment import Moment, StillRounds, claims
 from floodmark_coordinator.lockstep_network import Audit, HeardLinks, LockstepNetwork
 from floodmark_coordinator.runlog.reader import Damaged, Round, RunLog
 from floodmark_coordinator.sorted_lookup import locate
@@ -66,7 +66,7 @@ class LockstepReplay:
                 components.update(rows.round, rows.lives, listeners, speakers)
             self._before, self._links_before, self._coming = rows, heard_links, next(self._rounds, None)
             broken = not (len(rows.lives) and all(component.closed for _, component in components.found))
-            network_now = (components.edges, components.found, self._states, Progress(broken))
+            network_now = (components.edges, components.found, self._states, Progress(broken), self._waves)
             yield _aged(Moment(rows.round, 1, rows.lives, rows.readings, rows.outputs, *network_now))
 
     def still_rounds(self, moment: Moment, most: int, until: float) -> StillRounds | None:
@@ -190,6 +190,9 @@ class LockstepReplay:
 
     def _states(self, track: int, positions: Ints) -> list[Floats] | None:
         return self._network.states(track, positions) if self._known[positions].all() else None
+
+    def _waves(self, track: int, positions: Ints) -> Floats | None:
+        return claims(self._network.figures(track, positions)) if self._known[positions].all() else None
 
 
 def _aged(moment: Moment) -> Moment:

@@ -146,6 +146,7 @@ class TrackCheck:
             moment.round,
             None if self._payload is None else moment.readings[rows, self._payload],
             None if self._interval is None else moment.outputs[rows, self._interval : self._interval + 2],
+            lambda: moment.waves(index, np.arange(len(moment.lives))[rows]),
         )
 
     def _assess(self, moment: Moment, positions: Ints, component: Component, view: View) -> tuple[Assessment, Reason]:

@@ -17,6 +17,7 @@ from floodmark_coordinator.lockstep_network.node_by_node import NodeByNode
 from floodmark_coordinator.lockstep_network.transition import Transition
 from floodmark_coordinator.runlog.schema import Life
 from floodmark_node.limits import CENSUS
+from floodmark_node.protocols.base.kind import Figure
 from floodmark_node.track import Track
 from floodmark_node.tracks.layout import Layout
 
@@ -43,8 +44,10 @@ class LockstepNetwork:
         def layout(indices: Sequence[int]) -> Layout:
             return Layout([tracks[index] for index in indices], signals, True, census)
 
-        # Which census measures the network depends on all the tracks that have one, so those stay together.
-        counted = tuple(index for index in range(len(tracks)) if layout([index]).has_census)
+        # Which census measures the network depends on all the tracks that have one, and one wave carries every
+        # track's total. So those stay together.
+        alone = [layout([index]) for index in range(len(tracks))]
+        counted = tuple(index for index, each in enumerate(alone) if each.has_census or each.has_waves)
         groups = [counted, *((index,) for index in range(len(tracks)) if index not in counted)]
         # By their columns among the outputs. Only those that step node by node have intervals, which come last.
         self._groups: dict[tuple[int, ...], AllAtOnce | NodeByNode] = {
@@ -111,6 +114,11 @@ class LockstepNetwork:
         readings, self.by_node_code = readings[:count], slice(0)
         earlier, self._readings = np.concatenate([self._readings[None], readings[:-1]]), readings[-1]
         return np.concatenate([group.carry_on(heard_links, earlier) for group in arrays], axis=2)[..., self._columns]
+
+    def figures(self, track: int, positions: Ints) -> list[Figure]:
+        """What the waves have for one track at some nodes."""
+        columns = next(columns for columns in self._groups if track in columns)
+        return self._groups[columns].figures(columns.index(track), positions)
 
     def states(self, track: int, positions: Ints) -> list[Floats]:
         """One track's state at some nodes, as the floats that go on the wire."""

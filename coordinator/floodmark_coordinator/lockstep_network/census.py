@@ -30,6 +30,10 @@ class ArrayCensus(ArrayPart):
     def horizons(self) -> Ints:
         return self._now.figures.horizon
 
+    def held(self) -> Ints:
+        """How many tokens each node has."""
+        return token_sets.sizes(self._now.ages.tokens)
+
     def has_room(self, nodes: int) -> bool:
         now = self._now
         sets = len(now.ages.sets) + len(now.lifetimes.sets) + 1

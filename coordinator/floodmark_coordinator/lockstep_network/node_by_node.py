@@ -4,6 +4,7 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.lockstep_network.transition import Transition
+from floodmark_node.protocols.base.kind import Figure
 from floodmark_node.tracks.estimator import Estimator, State, words_of
 from floodmark_node.tracks.layout import Layout
 
@@ -25,10 +26,13 @@ class NodeByNode:
             else:
                 life = change.newcomers[at - count]
                 estimator = Estimator(self.layout, life.seed)
-                state = estimator.start(reading, life.starting_states())
+                state = estimator.start(reading, life.starting_states(), change.round - 1)
             self.estimators[position], self.node_states[position] = estimator, state
             outputs.append(estimator.read(state))
         return np.array(outputs).reshape(-1, self.layout.width)
+
+    def figures(self, track: int, positions: Ints) -> list[Figure]:
+        return [self.estimators[at].figures[track] for at in positions.tolist()]
 
     def states(self, track: int, positions: Ints) -> list[Floats]:
         return [words_of(self.layout, self.node_states[at], track) for at in positions.tolist()]

@@ -19,6 +19,7 @@ from floodmark_coordinator.scenario.topology import parse_topology
 from floodmark_node.errors import InputError
 from floodmark_node.io.console import printable
 from floodmark_node.io.toml_text import parse_toml
+from floodmark_node.limits import DEFAULT_SAMPLES
 from floodmark_node.track import DEFAULT_PROTOCOL, DEFAULT_SIGNAL
 from floodmark_node.tracks.parsing import parse_tracks
 from floodmark_node.tracks.registry import NO_PLUGINS, Plugins, kind_of
@@ -135,6 +136,8 @@ def _with_tracks(scenario: Scenario, root: Section, plugins: Plugins) -> Scenari
             [{key: value for key, value in section.table.items() if key != "initial"} for section in tables],
             [signal.name for signal in scenario.signals],
             plugins,
+            # A fleet that stays below the census's limit has no use for them. An open one can grow to any size.
+            waves=bool(scenario.overlay) or len(scenario.names) >= DEFAULT_SAMPLES,
         )
     except InputError as error:
         raise root.error(printable(str(error))) from None

@@ -55,7 +55,7 @@ def step_digest(state: State, heard: Sequence[State]) -> int:
     digest = 0
     for each in (state, *heard):
         for data, _ in each:
-            digest = zlib.crc32(data, digest)
+            digest = zlib.crc32(data or b"", digest)
     return digest
 
 
@@ -335,7 +335,7 @@ class FreeAgent(Agent):
             places = tuple(place for place, stamp in enumerate(hearing.stamps.values()) if stamp < 0)
             state = self._estimator.step(before, states, earlier, readings, round, places)
         else:
-            state = self._estimator.start(readings, None if self._seq else self.role.initial)
+            state = self._estimator.start(readings, None if self._seq else self.role.initial, round)
             self._hold_until = now + longest_hold(self.role.period)
         self._follow_layout()
         if now < self._hold_until and self._has_heard_all(heard) and (not heard or self._estimator.ready(state)):

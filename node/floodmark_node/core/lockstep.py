@@ -182,7 +182,7 @@ class LockstepAgent(Agent):
         if before:
             state = self._estimator.step(before, self._heard or (), self.readings, readings, self.round)
         else:
-            state = self._estimator.start(readings, self.role.initial)
+            state = self._estimator.start(readings, self.role.initial, round - 1)
         self._adopt(round, readings, state, now, not before and bool(self.plan_buffer.links))
         self._heard = None
         if period := self.role.period:

@@ -25,7 +25,7 @@ from floodmark_node.core.session import Session
 from floodmark_node.core.standalone import Standalone
 from floodmark_node.core.trust import Trust
 from floodmark_node.errors import BadFrame, BrokeOff, FloodmarkError, InputError, PluginError
-from floodmark_node.limits import CENSUS
+from floodmark_node.limits import CENSUS, WAVES
 from floodmark_node.tracks.layout import Layout, read_description
 from floodmark_node.tracks.parsing import parse_tracks
 from floodmark_node.tracks.recipes import UNREADABLE
@@ -94,7 +94,7 @@ class NodeCore:
     ) -> None:
         """An independent agent's rows are gathered for `gather` seconds, and up to `hold_rows` of them are held."""
         self._holding = (hold_rows, gather)
-        self.session = Session(coordinator, register.knowing(CENSUS), self.out, now)
+        self.session = Session(coordinator, register.knowing(WAVES), self.out, now)
 
     def woke(self, now: float) -> None:
         """The process was frozen or asleep, so the coordinator's silence until now proves nothing."""

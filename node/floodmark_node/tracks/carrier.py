@@ -93,9 +93,9 @@ class Carrier:
     def decoder(self, key: Key) -> Callable[[bytes], Any]:
         return self._parts[key].rule.decode if key in self._parts else lambda data: UNREAD
 
-    def start(self, readings: Readings, initial: Mapping[str, float] | None = None) -> State:
+    def start(self, readings: Readings, initial: Mapping[str, float] | None = None, round: int = 0) -> State:
         self._choose({})
-        pieces = self._stepper.start(readings, initial)
+        pieces = self._stepper.start(readings, initial, round)
         return self._followed((self._contents, marks_piece([Marks(self._hops(pieces).wanted)] * len(pieces)), *pieces))
 
     def step(

@@ -13,8 +13,8 @@ from floodmark_node.tracks.recipes import recipe_of
 HEAD = 2  # pieces
 MOST_DECLINED = 1024
 MOST_HOPS = 2 * AUTO_LEVELS + 10
-# A track has two parts at most, and a node that is changing its tracks has two lists of them.
-_MOST_LINES = 4 * MAX_TRACKS + MAX_FOREIGN_PARTS + MOST_DECLINED
+# A track has three parts of its own at most, and a node that is changing its tracks has two lists of them.
+_MOST_LINES = 6 * MAX_TRACKS + 1 + MAX_FOREIGN_PARTS + MOST_DECLINED
 _DECLINED = "declined"
 _MARKS = struct.Struct("<3H2x")
 

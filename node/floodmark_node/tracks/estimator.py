@@ -9,6 +9,7 @@ import numpy as np
 
 from floodmark_node.errors import BadFrame
 from floodmark_node.protocols.base.inputs import OVERDUE, Part, Turn
+from floodmark_node.protocols.base.kind import Figure
 from floodmark_node.protocols.base.rule import Array, Rule
 from floodmark_node.tracks.layout import Layout
 
@@ -21,10 +22,16 @@ Outputs = tuple[float, ...]  # one for each track, and then the ends of the logg
 Piece = tuple[bytes, Any]
 State = tuple[Piece, ...]
 ABSENT: Piece = cast(Piece, (None, None))  # in place of a part that a node does not carry
+DECLINED: Piece = cast(Piece, (None, False))  # likewise, if it is not going to
 
 
 def blobs_of(state: State) -> tuple[bytes, ...]:
     return tuple(data for data, _ in state)
+
+
+def fitted(state: State, parts: int) -> State:
+    """Between a node that has waves and one that has none, each end's state as the other takes it."""
+    return state if len(state) == parts else (*state[:parts], *[DECLINED] * (parts - len(state)))
 
 
 def words_of(layout: Layout, state: State, track: int) -> Array:
@@ -32,10 +39,12 @@ def words_of(layout: Layout, state: State, track: int) -> Array:
     return np.frombuffer(state[layout.places[layout.readouts[track].part]][0], "<f8")
 
 
-def decode_state(decoders: Sequence[Callable[[bytes], Any]], blobs: Sequence[bytes]) -> State:
+def decode_state(decoders: Sequence[Callable[[bytes], Any]], blobs: Sequence[bytes | None]) -> State:
     if len(blobs) != len(decoders):
         raise BadFrame("a frame has the wrong number of tracks")
-    return tuple((data, decode(data)) for decode, data in zip(decoders, blobs, strict=True))
+    return tuple(
+        DECLINED if data is None else (data, decode(data)) for decode, data in zip(decoders, blobs, strict=True)
+    )
 
 
 Rules = dict[Part, Rule[Any]]  # as one node runs them. A plug-in's may remember things
@@ -53,12 +62,12 @@ class Stepper:
         self._steps = [(self._rules[part], [source.bind(seed, places) for source in part.inputs]) for part in parts]
         self._resting: list[object] = [None] * len(parts)
 
-    def start(self, readings: Readings, initial: Mapping[str, float] | None = None) -> State:
-        """The state on arrival. `initial` maps a track's name to a value that stands in for its reading."""
+    def start(self, readings: Readings, initial: Mapping[str, float] | None = None, round: int = 0) -> State:
+        """The state on arrival, as if by a step from `round`. `initial` has a value for some tracks' readings."""
         pieces: list[Piece] = []
         for index, part in enumerate(self._parts):
             given = [initial[part.track]] * len(readings) if initial and part.track in initial else readings
-            pieces.append(self._first_piece(index, Turn(given, given, 0, pieces)))
+            pieces.append(self._first_piece(index, Turn(given, given, round, pieces)))
         return tuple(pieces)
 
     def _first_piece(self, index: int, turn: Turn) -> Piece:
@@ -75,7 +84,7 @@ class Stepper:
         round: int,
         overdue: tuple[int, ...] = (),
     ) -> State:
-        """x_{k+1} from x_k, the neighbours' x_k, u_k and u_{k+1}. Any of the pieces may be ABSENT."""
+        """x_{k+1} from x_k, the neighbours' x_k, u_k and u_{k+1}. Any of the pieces may be ABSENT or DECLINED."""
         pieces: list[Piece] = []
         usual_turn, resting = Turn(readings, upcoming, round, pieces, overdue), self._resting
         for index, around in enumerate(zip(own, *heard)):
@@ -103,10 +112,12 @@ class Stepper:
     def _among_carriers(self, index: int, around: State, turn: Turn) -> tuple[State, Turn]:
         """Leave out the neighbours that lack a part, and start it if this node has yet to."""
         own, *heard = around
-        carriers = [place for place, piece in enumerate(heard) if piece is not ABSENT]
+        carriers = [place for place, piece in enumerate(heard) if piece[0] is not None]
         overdue = tuple(at for at, place in enumerate(carriers) if place in turn.overdue)
         own = self._first_piece(index, turn) if own is ABSENT else own
-        return (own, *(heard[place] for place in carriers)), replace(turn, overdue=overdue)
+        awaited, declined = (any(piece is lack for piece in heard) for lack in (ABSENT, DECLINED))
+        turn = replace(turn, overdue=overdue, awaited=awaited, declined=declined)
+        return (own, *(heard[place] for place in carriers)), turn
 
 
 class Estimator(Stepper):
@@ -118,23 +129,27 @@ class Estimator(Stepper):
         self._reads = [
             (
                 index,
-                [places[part], *(places[other] for source in inputs for other in source.parts)],
+                [places[part], *(places[other] for source in (*inputs, figure) if source for other in source.parts)],
                 self._rules[part].read,
                 [source.bind(seed, places) for source in inputs],
                 convert,
                 interval,
+                figure and figure.bind(seed, places),
             )
-            for index, (part, convert, inputs, _, interval, _) in enumerate(layout.readouts)
+            for index, (part, convert, inputs, _, interval, _, figure, _) in enumerate(layout.readouts)
         ]
+        self.figures: dict[int, Figure] = {}  # of the tracks that have waves, in the state that was last read
         self._last_read = Turn((), (), 0, ())
         self._outputs = [nan] * layout.width
 
     def read(self, state: State) -> Outputs:
         turn, outputs = self._last_read, self._outputs
         before, turn.pieces = turn.pieces, state
-        for index, places, read, getters, convert, interval in self._reads:
+        for index, places, read, getters, convert, interval, get_figure in self._reads:
             for place in places:
                 if not before or before[place] is not state[place]:
+                    if get_figure and self._read_figure(index, get_figure(turn), state[places[0]]):
+                        break
                     inputs = [state[places[0]][1]]
                     for get in getters:
                         inputs.append(get(turn))
@@ -145,7 +160,22 @@ class Estimator(Stepper):
                     break
         return tuple(outputs)
 
-    def ready(self, state: State) -> bool:
+    def _read_figure(self, index: int, figure: Figure, otherwise: Piece) -> bool:
+        """Returns whether that is all that there is to read."""
+        self.figures[index] = figure
+        if not figure.shown and otherwise is not ABSENT:
+            return False
+        self._outputs[index] = value = figure.value if figure.shown else nan
+        if (at := self.layout.intervals.get(index)) is not None:
+            self._outputs[at : at + 2] = value, value
+        return True
+
+    def ready(self, state: State, waves: bool = True) -> bool:
+        """Unless `waves`, no track waits for a first result of theirs."""
+        if waves and self.layout.has_waves:
+            self.read(state)
+            if any(figure.waiting for figure in self.figures.values()):
+                return False
         return all(part.ready(value) for part, (_, value) in zip(self.layout.parts, state, strict=True) if part.ready)
 
     def warnings(self, before: State, state: State) -> Iterator[str]:

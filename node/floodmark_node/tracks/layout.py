@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from floodmark_node.errors import BadFrame
-from floodmark_node.limits import CENSUS
+from floodmark_node.limits import CENSUS, WAVES
+from floodmark_node.protocols.base.inputs import in_order
 from floodmark_node.protocols.base.kind import Parts
 from floodmark_node.track import Track
 from floodmark_node.tracks.registry import interval_places, kind_of, output_tracks
@@ -40,7 +41,15 @@ class Layout:
         self.width = len(output_tracks(self.tracks))  # of a node's outputs
         self.has_census = parts.has_census
         self.census = census if parts.has_census else 1  # the least that a node must know to run these tracks
-        self.parts = sorted(parts.added, key=lambda part: not part.leading)
+        self.parts = in_order(parts.added)
+        self.has_waves = any(readout.figure for readout in self.readouts)
+        # What a node must know in order to take part. On the free clock it can do so without a default track's waves.
+        self.rules = max(
+            self.census, *(kind_of(track).rules for track in self.tracks), WAVES * (lockstep and self.has_waves)
+        )
+        # Without a coordinator, the parts that are carried only while some track falls back on them.
+        needed = {readout.part for readout in self.readouts if not (readout.standby and nameless)}
+        self.standby = {readout.part for readout in self.readouts} - needed
         self.places = {part: index for index, part in enumerate(self.parts)}
         self.warnings = [(index, part.warning) for index, part in enumerate(self.parts) if part.warning]
         self.decoders = [part.rule.decode for part in self.parts]
@@ -50,9 +59,12 @@ class Layout:
         named = {name or next(iter(self.signals), ""): value for name, value in values.items()}
         return [named.get(name) for name in self.signals]
 
-    def describe(self) -> str:
-        """The tracks as text. In wire version 1, and with a coordinator, two nodes link only if theirs are equal."""
-        tables = [track.table() for track in self.tracks]
+    def describe(self, waves: bool = True) -> str:
+        """The tracks as text. In wire version 1, and with a coordinator, two nodes link only if theirs are equal.
+
+        Without `waves`, the default tracks are as a node of version 0.1 has them.
+        """
+        tables = [(track if waves else track.before_waves()).table() for track in self.tracks]
         if self.census > 1:
             tables[0][_CENSUS_KEY] = self.census
         return json.dumps(tables, sort_keys=True)

@@ -18,12 +18,17 @@ _BUILT_IN_KEYS = tuple(dict.fromkeys([*COMMON_KEYS, *(key for kind in registry.K
 
 
 def parse_tracks(
-    tables: Sequence[Mapping[str, Any]], signals: Sequence[str], plugins: Plugins = NO_PLUGINS, *, logged: bool = False
+    tables: Sequence[Mapping[str, Any]],
+    signals: Sequence[str],
+    plugins: Plugins = NO_PLUGINS,
+    *,
+    logged: bool = False,
+    waves: bool = True,
 ) -> tuple[Track, ...]:
     """Validate `[[track]]` tables and fill in their defaults. No tables means max, min and size.
 
-    Tracks that were `logged` can be read without their plug-ins. The InputError names the track and the key; the caller
-    adds the file.
+    Tracks that were `logged` can be read without their plug-ins. Without `waves`, a track has those only if it asks.
+    The InputError names the track and the key; the caller adds the file.
     """
     if len(tables) > limits.MAX_TRACKS:
         raise InputError(f"there are {len(tables)} tracks, and the limit is {limits.MAX_TRACKS}.")
@@ -33,7 +38,7 @@ def parse_tracks(
     for number, table in enumerate(tables, 1):
         name = table.get("name", table.get("quantity"))
         try:
-            kind, track = _parse(table, signals, plugins, logged)
+            kind, track = _parse(TrackTable(table, signals, waves), plugins, logged)
             for column in kind.columns(track):
                 if column in taken:
                     raise InputError(f'"{column}" is already the name of {taken[column]}. Set another name.')
@@ -44,7 +49,9 @@ def parse_tracks(
         tracks.append(track)
         size += kind.largest_state(track)
     if len(registry.output_tracks(tracks)) > limits.MAX_TRACKS:
-        raise InputError(f"the limit is {limits.MAX_TRACKS} tracks, and each sum, mean or quantile counts as three.")
+        raise InputError(
+            f"the limit is {limits.MAX_TRACKS} tracks, and each sum, mean, count or quantile counts as three."
+        )
     if size > limits.MAX_FRAME * 0.9:
         raise InputError(
             f"the tracks' states can reach {size / 2**20:.0f} MiB, and a frame holds {limits.MAX_FRAME // 2**20} MiB. "
@@ -53,7 +60,8 @@ def parse_tracks(
     return tuple(tracks)
 
 
-def _parse(given: Mapping[str, Any], signals: Sequence[str], plugins: Plugins, logged: bool) -> tuple[Kind, Track]:
+def _parse(table: TrackTable, plugins: Plugins, logged: bool) -> tuple[Kind, Track]:
+    given = table.given
     protocol = given.get("protocol", DEFAULT_PROTOCOL)
     if protocol in registry.PROTOCOLS:
         kind = _built_in_kind(given, protocol)
@@ -62,7 +70,6 @@ def _parse(given: Mapping[str, Any], signals: Sequence[str], plugins: Plugins, l
     name = given.get("name", kind.quantity)
     if not isinstance(name, str) or not 0 < len(name) <= limits.MAX_NAME:
         raise InputError(f"name must be text in quotes, of 1 to {limits.MAX_NAME} characters.")
-    table = TrackTable(given, signals)
     kind.read_keys(table)
     taken = copy.deepcopy(table.taken)
     signal = taken.pop("signal", None)

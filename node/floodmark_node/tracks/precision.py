@@ -1,5 +1,6 @@
 """Whether each of a node's estimates is exact, and if not, its interval."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from floodmark_node.limits import AUTO_DIAMETER
@@ -68,6 +69,20 @@ def is_exact(layout: Layout, track: int, size: float) -> bool:
     census = layout.readouts[track].census
     sampled = census is not None and isinstance(census.rule, CensusRule) and size > census.rule.samples - 1
     return kind_of(layout.tracks[track]).exact and not sampled
+
+
+def all_exact(layout: Layout, track: int, outputs: Sequence[Sequence[float]]) -> bool:
+    """For a coordinator, which has only each member's outputs, or none yet. That of a wave has no interval."""
+    if is_exact(layout, track, len(outputs)):
+        return True
+    ends = [_ends(layout, track, each) for each in outputs if each] if layout.readouts[track].figure else []
+    return bool(ends) and all(low == high for low, high in ends)
+
+
+def _ends(layout: Layout, track: int, outputs: Sequence[float]) -> Sequence[float]:
+    if (logged := layout.intervals.get(track)) is not None:
+        return outputs[logged : logged + 2]
+    return kind_of(layout.tracks[track]).interval_of(layout.tracks[track], outputs[track])
 
 
 def can_count(layout: Layout) -> bool:

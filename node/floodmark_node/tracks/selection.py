@@ -40,4 +40,5 @@ def select(
             declined[key] = _TOO_LARGE
         else:
             parts[key], room = part, room - size
-    return Selection(parts, declined)
+    # The waves take their terms from every other part, so they step last.
+    return Selection(dict(sorted(parts.items(), key=lambda item: item[1].trailing)), declined)

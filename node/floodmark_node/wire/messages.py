@@ -139,13 +139,17 @@ class Register(NamedTuple):
     life: int = 0
     seed: int = 0
 
-    def knowing(self, census: int) -> "Register":
-        """Name the latest census that the node knows. It goes in the ticket, which every coordinator lets pass."""
-        return self._replace(ticket=_CENSUS_MARK + bytes([census]) + self.ticket)
+    def knowing(self, rules: int) -> "Register":
+        """Name the latest rules that the node knows. That goes in the ticket, which every coordinator lets pass."""
+        return self._replace(ticket=_CENSUS_MARK + bytes([rules]) + self.ticket)
 
     @property
-    def census(self) -> int:
-        return int.from_bytes(self.ticket[len(_CENSUS_MARK) :][:1]) if self.ticket.startswith(_CENSUS_MARK) else 1
+    def rules(self) -> int:
+        return rules_of(self.ticket)
+
+
+def rules_of(ticket: bytes) -> int:
+    return int.from_bytes(ticket[len(_CENSUS_MARK) :][:1]) if ticket.startswith(_CENSUS_MARK) else 1
 
 
 class Welcome(NamedTuple):

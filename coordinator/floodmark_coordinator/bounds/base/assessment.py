@@ -58,6 +58,7 @@ class View:
     round: int
     payloads: Floats | None = None  # the readings of its bound's `payload`
     intervals: Floats | None = None  # nodes × (low, high), if the log keeps them
+    waves: Callable[[], Floats | None] = lambda: None  # nodes × what `check.moment.claims` gives, if all are known
 
 
 @dataclass(eq=False)

@@ -31,7 +31,7 @@ from floodmark_node.core.session import loopback_warning
 from floodmark_node.errors import BadFrame
 from floodmark_node.spelling import nearest
 from floodmark_node.tracks.layout import Layout
-from floodmark_node.tracks.precision import is_exact
+from floodmark_node.tracks.precision import all_exact
 from floodmark_node.version import VERSION
 from floodmark_node.wire import addresses
 
@@ -111,8 +111,9 @@ class Coordinator(ABC):
     def status(self) -> dict[str, Any]:
         fleet = describe_fleet(self.header, self.members.values(), self.links(), self._latest)
         run = {"version": VERSION, "clock": self.header.clock, "round": self.progress}
-        size = len(fleet["members"])
-        exact = {track.name: is_exact(self.layout, index, size) for index, track in enumerate(self.layout.tracks)}
+        first = len(self.header.signals)
+        outputs = [self._latest(member)[1][first:] for member in self.members.values() if member.life.ticket]
+        exact = {track.name: all_exact(self.layout, index, outputs) for index, track in enumerate(self.layout.tracks)}
         return {**run, **fleet, "exact": exact, "dropped_frames": self.out.dropped.total()}
 
     def _latest(self, member: Member) -> tuple[int | None, list[float]]:
@@ -156,11 +157,11 @@ class Coordinator(ABC):
         if len(register.name or "") > limits.MAX_NAME or not 0 < len(register.ticket) <= 64:
             raise BadFrame("a name or a ticket has the wrong length")
         self._returning.pop(conn, None)
-        if register.census < self.layout.census:
-            reason = (
-                f"this run counts with census {self.layout.census}, and the node knows only census {register.census}. "
-                "Upgrade floodmark on the node."
-            )
+        if register.rules < self.layout.rules:
+            lack = "has echo waves or a count, which the node does not know"
+            if register.rules < self.layout.census:
+                lack = f"counts with census {self.layout.census}, and the node knows only census {register.rules}"
+            reason = f"this run {lack}. Upgrade floodmark on the node."
             self.out.warn(f"refused a node: {reason}", now, "census")
             self.out.send(conn, wire.Refuse(reason))
         elif member := self._by_conn.get(conn) or self._known_member(register):
@@ -208,7 +209,7 @@ class Coordinator(ABC):
             life.name,
             life.seed,
             life.first,
-            self.layout.describe(),
+            self.layout.describe(waves=register.rules >= limits.WAVES),
             tuple((signal.name, signal.rows is not None and life.post is not None) for signal in scenario.signals),
             tuple(life.starting_states().items()),
             lockstep,

@@ -1,4 +1,4 @@
-"""The sum, mean and quantiles of the readings of the nodes that the census has counted.
+"""The sum, mean, count and quantiles of the readings of the nodes that the census has counted.
 
 Above k nodes, those whose tokens lie above the k-th largest are a sample, which each node had the same chance to be in.
 The intervals use only arithmetic and square roots, which every machine rounds alike.
@@ -6,18 +6,19 @@ The intervals use only arithmetic and square roots, which every machine rounds a
 
 from abc import abstractmethod
 from math import ceil, floor, fsum, isfinite, nan, sqrt
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from floodmark_node.errors import InputError
-from floodmark_node.limits import DEFAULT_SAMPLES, MAX_SAMPLES
+from floodmark_node.limits import DEFAULT_SAMPLES, MAX_SAMPLES, WAVES
 from floodmark_node.protocols import census
 from floodmark_node.protocols.aggregates.latest_readings import LatestReadings, Sample
 from floodmark_node.protocols.base.inputs import Part, SignalInput, Together
 from floodmark_node.protocols.base.kind import Kind, Parts, Readout
 from floodmark_node.protocols.base.rule import Array
 from floodmark_node.protocols.base.table import TrackTable
+from floodmark_node.protocols.echo import terms
 from floodmark_node.protocols.shared import cascade
 from floodmark_node.track import Track
 
@@ -30,6 +31,7 @@ class Aggregate(Kind):
     symbols = cascade.SYMBOLS
     has_interval = logs_interval = True
     takes_initial = False
+    by_waves: ClassVar[terms.Statistic | None] = None  # if waves can give it too
 
     def __init__(self, quantity: str) -> None:
         self.quantity = quantity
@@ -47,6 +49,8 @@ class Aggregate(Kind):
         cascade.read_max_diameter(table)
         if "samples" in table.given:
             table.whole("samples", 2, MAX_SAMPLES)
+        if "waves" in self.keys:
+            terms.read_waves(table)
 
     def build(self, track: Track, parts: Parts) -> Readout:
         counting, signal = census.listing(parts, track), parts.signals.index(track.signal)
@@ -64,7 +68,11 @@ class Aggregate(Kind):
             return tuple(map(_finite, self.interval(track, sample, estimate)))
 
         part = parts.shared(("readings", counting.part.key, track.signal), add)
-        return Readout(part, convert, (counting.members,), interval=interval, census=counting.part)
+        readout = Readout(part, convert, (counting.members,), interval=interval, census=counting.part)
+        if "waves" not in track.settings or not (statistic := type(self).by_waves):
+            return readout
+        figure = terms.add_waves(track, parts, statistic, census.beside(counting.part, part))
+        return readout._replace(figure=figure, standby=True)
 
     def largest_state(self, track: Track) -> int:
         return 2 * census.largest_state(track.settings.get("samples", DEFAULT_SAMPLES))
@@ -76,6 +84,9 @@ class Aggregate(Kind):
 class SumKind(Aggregate):
     """Horvitz and Thompson's estimator."""
 
+    keys = (*Aggregate.keys, "waves")
+    by_waves = terms.summed
+
     def estimate(self, track: Track, sample: Sample) -> float:
         return fsum(sample.readings.tolist()) / sample.share
 
@@ -84,7 +95,35 @@ class SumKind(Aggregate):
         return _around(estimate, error, len(sample.readings) - 1)
 
 
+class CountKind(SumKind):
+    """The sum of a 1 for each reading within the limits."""
+
+    keys = (*SumKind.keys, "above", "below")
+    symbols = {**cascade.SYMBOLS, "above": "above", "below": "below"}
+    rules = WAVES
+
+    def read_keys(self, table: TrackTable) -> None:
+        super().read_keys(table)
+        terms.read_limits(table)
+
+    def estimate(self, track: Track, sample: Sample) -> float:
+        return super().estimate(track, _within(track, sample))
+
+    def interval(self, track: Track, sample: Sample, estimate: float) -> tuple[float, float]:
+        low, high = super().interval(track, _within(track, sample), estimate)
+        # A sample with none within the limits does not show that the fleet has none.
+        return max(low, 0.0), high if estimate else nan
+
+
+def _within(track: Track, sample: Sample) -> Sample:
+    above, below = terms.limits_of(track) or (nan, nan)
+    return sample._replace(readings=((above < sample.readings) & (sample.readings < below)).astype(np.float64))
+
+
 class MeanKind(Aggregate):
+    keys = (*Aggregate.keys, "waves")
+    by_waves = terms.mean
+
     def estimate(self, track: Track, sample: Sample) -> float:
         readings = sample.readings.tolist()
         return float(min(max(fsum(readings) / len(readings), readings[0]), readings[-1]))  # whatever the rounding
@@ -143,4 +182,4 @@ def _around(estimate: float, standard_error: float, freedom: int) -> tuple[float
     return estimate - t * standard_error, estimate + t * standard_error
 
 
-KINDS = (SumKind("sum"), MeanKind("mean"), MedianKind("median"), QuantileKind("quantile"))
+KINDS = (SumKind("sum"), MeanKind("mean"), CountKind("count"), MedianKind("median"), QuantileKind("quantile"))

@@ -1,7 +1,7 @@
 """A rule running on its inputs, and the inputs that a node can give it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -28,6 +28,7 @@ class Part:
     inputs: tuple["Input", ...]  # in the order of the rule's parameters
     track: str  # the one whose `initial` it takes
     leading: bool = False  # it goes first in a frame
+    trailing: bool = False  # it goes last, since a node of version 0.1 lacks it
     warning: Callable[[Any], str | None] | None = None  # what a node should say about a state, if anything
     ready: Callable[[Any], bool] | None = None  # whether a node that has just started may announce what it has
 
@@ -36,6 +37,11 @@ class Part:
 
     def __hash__(self) -> int:
         return hash(self.key)
+
+
+def in_order(parts: Iterable[Part]) -> list[Part]:
+    """That in which they step, and go into a frame."""
+    return sorted(parts, key=lambda part: (not part.leading, part.trailing))
 
 
 @dataclass(slots=True)
@@ -47,6 +53,8 @@ class Turn:
     round: int  # k
     pieces: Sequence[tuple[bytes, Any]]  # x_{k+1} of the parts that have stepped so far
     overdue: tuple[int, ...] = ()  # the places, among the states heard, of those whose links have just broken
+    awaited: bool = False  # some neighbour has yet to take up the part that steps
+    declined: bool = False  # some neighbour will not
 
 
 Getter = Callable[[Turn], Any]

@@ -4,17 +4,38 @@ import inspect
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from math import nan
 from typing import Any, NamedTuple
 
 from floodmark_node.protocols.base import draws
 from floodmark_node.protocols.base.inputs import Copy, Derived, Input, Part
 from floodmark_node.protocols.base.rule import Array, Rule
 from floodmark_node.protocols.base.table import TrackTable
-from floodmark_node.track import Track
+from floodmark_node.track import Track, without_waves
+
+
+class Figure(NamedTuple):
+    """What the echo waves have for one track at one node."""
+
+    depth: int  # the node's, in its present wave
+    running: bool  # a wave is under way that the track goes by
+    breaking: bool  # the one before it came to no result
+    falls_back: bool  # waves are of no use to the track just now
+    waiting: bool  # they are about to give it a first estimate that takes in this node
+    shown: bool = False  # `value` is its estimate
+    exact: bool = False
+    value: float = nan
+    nodes: int = 0
+    began: int = 0  # the round in which its wave did, by the root's count
+    since: int = 0  # by this node's count, it began no earlier
+    member: bool = False  # this node took part in it
 
 
 class Readout(NamedTuple):
-    """A track's estimate is `convert(part.rule.read(state, *inputs))`. NaN is "no value"."""
+    """A track's estimate is `convert(part.rule.read(state, *inputs))`. NaN is "no value".
+
+    If it has a `figure`, and that is shown, the estimate is the figure's instead.
+    """
 
     part: Part
     convert: Callable[[Any], float]
@@ -22,6 +43,8 @@ class Readout(NamedTuple):
     convert_all: Callable[[Array], Array] | None = None  # the same for the simulator's arrays, with a row a node
     interval: Callable[[Any, float], tuple[float, ...]] | None = None  # from what was read, and the estimate
     census: Part | None = None  # the estimate is exact only while this holds every node
+    figure: Derived | None = None
+    standby: bool = False  # the track can do without `part`, unless its figure falls back
 
 
 class Parts:
@@ -38,13 +61,13 @@ class Parts:
         self.has_census = False
         self.measuring_track: Track | None = None  # once a part has depended on which that is
         self.added: list[Part] = []
-        self._nameless = nameless
+        self.nameless = nameless
         self._shared: dict[Hashable, Part] = {}
         self._building: Copy | None = None
         self._definition: tuple[object, ...] = ()  # of the part that was added last, or is about to be
 
     def build(self, kind: "Kind", track: Track, copy: int) -> Readout:
-        self._building, self._definition = (track, copy), (track.definition(), copy)
+        self._building, self._definition = (track, copy), (without_waves(track.definition()), copy)
         return kind.build(track, self)
 
     def add(
@@ -53,6 +76,7 @@ class Parts:
         track: str = "",
         *,
         leading: bool = False,
+        trailing: bool = False,
         warning: Callable[[Any], str | None] | None = None,
         ready: Callable[[Any], bool] | None = None,
         **inputs: Input,
@@ -66,7 +90,7 @@ class Parts:
         origin: tuple[Copy, ...] = (self._building,)
         if self.measuring_track and self.measuring_track is not self._building[0]:
             origin = ((self.measuring_track, 0), *origin)
-        self.added.append(Part(key, origin, needs, rule, ordered, track, leading, warning, ready))
+        self.added.append(Part(key, origin, needs, rule, ordered, track, leading, trailing, warning, ready))
         return self.added[-1]
 
     def shared(self, name: tuple[str | int | None, ...], add: Callable[[], Part]) -> Part:
@@ -79,7 +103,7 @@ class Parts:
 
     def draws_name(self, name: str) -> str:
         """What the next part's random draws go by. One that outlives its track must not depend on the track's name."""
-        return json.dumps(self._definition, sort_keys=True) if self._nameless else name
+        return json.dumps(self._definition, sort_keys=True) if self.nameless else name
 
 
 class Kind(ABC):
@@ -95,6 +119,7 @@ class Kind(ABC):
     has_interval = False
     logs_interval = False  # it does not follow from the estimate, so the readout gives it and the log keeps it
     takes_initial = True  # if it has a signal
+    rules = 1  # the least that a node must know for it, whatever its census
 
     @abstractmethod
     def read_keys(self, table: TrackTable) -> None:

@@ -13,8 +13,8 @@ class TrackTable:
     A kind has no way to change a value, so the checker gets the user's own.
     """
 
-    def __init__(self, given: Mapping[str, Any], signals: Sequence[str]) -> None:
-        self.given, self.signals = given, signals
+    def __init__(self, given: Mapping[str, Any], signals: Sequence[str], waves_by_default: bool = True) -> None:
+        self.given, self.signals, self.waves_by_default = given, signals, waves_by_default
         self._taken: dict[str, Any] = {}
 
     @property

@@ -19,13 +19,14 @@ from floodmark_node.protocols.census.interface import CensusRule, Measurement
 from floodmark_node.protocols.census.rule import SnapshotCensus
 from floodmark_node.protocols.census.state import tokens_of
 from floodmark_node.protocols.census.version1 import FirstCensus
+from floodmark_node.protocols.echo import terms
 from floodmark_node.protocols.shared import cascade, intervals
 from floodmark_node.track import Track
 
 
 class Count(Kind):
     quantity, protocol = "size", "exact"
-    keys = ("max_diameter", "estimator", "samples")
+    keys = ("max_diameter", "estimator", "samples", "waves")
     symbols = cascade.SYMBOLS
     estimators, preferred = ("count",), True
     exact = counts = has_interval = True
@@ -34,6 +35,7 @@ class Count(Kind):
         cascade.read_max_diameter(table)
         table.choice("estimator", self.estimators)
         table.whole("samples", 2, MAX_SAMPLES, DEFAULT_SAMPLES)
+        terms.read_waves(table)
 
     def build(self, track: Track, parts: Parts) -> Readout:
         if track is _measuring_track(parts):
@@ -41,9 +43,12 @@ class Count(Kind):
         else:
             part = _add(parts, track.name, track.settings["samples"], track.settings.get("max_diameter"))
         assert isinstance(part.rule, CensusRule)
-        return Readout(part, part.rule.size, convert_all=lambda sizes: sizes, census=part)
+        figure = terms.add_waves(track, parts, terms.size, beside(part)) if "waves" in track.settings else None
+        return Readout(part, part.rule.size, convert_all=lambda sizes: sizes, census=part, figure=figure)
 
     def interval_of(self, track: Track, estimate: float) -> tuple[float, ...]:
+        if "waves" in track.settings and estimate.is_integer():  # a sample gives that once in 10⁸ times
+            return estimate, estimate
         return intervals.of_count(estimate, track.settings["samples"])
 
     def largest_state(self, track: Track) -> int:
@@ -56,6 +61,12 @@ class Count(Kind):
 def largest_state(samples: int) -> int:
     # A census of n nodes holds about k (1 + ln(n/k)) entries; allow for a million nodes, twice over.
     return 8 * (int(2 * samples * (1 + log(1e6 / samples))) + AUTO_LEVELS)
+
+
+def beside(part: Part, readings: Part | None = None) -> terms.Beside:
+    """A census, for a track that has waves too."""
+    assert isinstance(part.rule, CensusRule)
+    return terms.Beside(part, part.rule.samples, part.rule.size, lambda state: len(state.entries), readings)
 
 
 class Listing(NamedTuple):
