@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from floodmark_node.cli.terminal import number
+from floodmark_node.core.trust import Detail
 from floodmark_node.io.console import printable
 from floodmark_node.io.service import Update
 
@@ -43,11 +44,15 @@ class Lines:
             shown = self._for_people(update)
             line = f"round {update.round}  {shown}"
         else:
-            shown = update.estimates | ({DETAIL_KEY: update.detail.public()} if self._with_detail else {})
-            line = json.dumps({"round": update.round, "time": update.time, **shown})
+            # An age is never the same twice, and is no reason for a line.
+            shown = self._for_programs(update, update.detail._replace(began={}).at(0))
+            line = json.dumps({"round": update.round, "time": update.time, **self._for_programs(update, update.detail)})
         if update.changed or shown != self._last:
             self._last = shown
             self._post(line)
+
+    def _for_programs(self, update: Update, detail: Detail) -> dict[str, Any]:
+        return update.estimates | ({DETAIL_KEY: detail.public()} if self._with_detail else {})
 
     def _for_people(self, update: Update) -> str:
         detail = update.detail.public()

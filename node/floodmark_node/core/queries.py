@@ -8,6 +8,7 @@ from typing import Any
 from floodmark_node.core.free import FreeAgent
 from floodmark_node.core.output import Conn
 from floodmark_node.core.trust import Detail
+from floodmark_node.core.wave_ages import WaveAges
 from floodmark_node.errors import InputError
 from floodmark_node.tracks import recipes
 from floodmark_node.tracks.precision import CensusView
@@ -24,6 +25,8 @@ class _Asked:
     text: str
     view: TrackView
     censuses: CensusView
+    ages: WaveAges
+    at: float
     expires: float = inf
     changed_at: float | None = None  # when one of its censuses last did. None until it has seen them
 
@@ -39,7 +42,7 @@ class Queries:
         try:
             if conn not in self._asked or self._asked[conn].text != untrusted:
                 self.end(conn)
-                self._asked[conn] = self._begin(untrusted)
+                self._asked[conn] = self._begin(untrusted, now)
             asked = self._asked[conn]
             asked.expires = now + _LEASE
             if why := self._carrier.why_declined(asked.view):
@@ -49,7 +52,7 @@ class Queries:
             return {"error": str(error)}
         return self._so_far(asked, node, now)
 
-    def _begin(self, untrusted: str) -> _Asked:
+    def _begin(self, untrusted: str, now: float) -> _Asked:
         if len(self._asked) >= MOST_QUERIES:
             raise InputError(f"the node is answering {MOST_QUERIES} queries, which is its limit. Ask another node.")
         try:
@@ -60,13 +63,14 @@ class Queries:
         except recipes.UNREADABLE:
             raise InputError("the query cannot be read, or is too long.") from None
         self._agent.end_rest()
-        return _Asked(untrusted, self._carrier.begin_query(layout), CensusView(layout))
+        return _Asked(untrusted, self._carrier.begin_query(layout), CensusView(layout), WaveAges(self._agent), now)
 
     def _so_far(self, asked: _Asked, node: Detail, now: float) -> dict[str, Any]:
         view, [track] = asked.view, asked.view.layout.tracks
         outputs = view.outputs() if view.state else ()
         if view.state and asked.censuses.update(view.state):
             asked.changed_at = -inf if asked.changed_at is None else now
+        asked.ages.update(view.layout, asked.censuses.figures, now)
         # A census that is new to the fleet is counting its members, which is much like a change of them.
         counted = asked.changed_at is None or now >= self._agent.settles_at(asked.changed_at, now)
         waits_for = node.problem
@@ -74,7 +78,10 @@ class Queries:
             waits_for = waits_for or "the question has not reached every node"
         if not (node.settled and counted):
             waits_for = waits_for or "the fleet's members are changing, or it has only just formed"
-        detail = Detail(None, None, not waits_for, asked.censuses.precisions(outputs), view.spreading, view.partial)
+        if asked.ages.behind(asked.at) and not view.partial:
+            waits_for = waits_for or "the wave that adds up the answer has yet to end"
+        precisions = asked.censuses.precisions(outputs)
+        detail = Detail(None, None, not waits_for, precisions, view.spreading, view.partial, asked.ages.began).at(now)
         return {
             "value": outputs[0] if outputs and outputs[0] == outputs[0] else None,
             **detail.public()["tracks"][track.name],

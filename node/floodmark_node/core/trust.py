@@ -1,10 +1,12 @@
 """How far a node's estimates can be trusted just now. docs/trust.md defines each word, and gives the limits."""
 
+from collections.abc import Mapping
 from math import inf
 from typing import Any, NamedTuple
 
 from floodmark_node.core.agent import Agent
 from floodmark_node.core.output import Output
+from floodmark_node.core.wave_ages import WaveAges
 from floodmark_node.tracks.estimator import State
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.tracks.precision import CensusView, Precision
@@ -18,8 +20,14 @@ class Detail(NamedTuple):
     quorum: bool | None
     settled: bool
     tracks: dict[str, Precision]
-    spreading: frozenset[str] = frozenset()  # the tracks that some node has yet to take up
+    spreading: frozenset[str] = frozenset()  # the tracks that some node has yet to take up, or a wave to count anew
     partial: frozenset[str] = frozenset()
+    began: Mapping[str, float] = {}  # for each estimate that comes from a wave, when that did
+
+    def at(self, now: float) -> "Detail":
+        """With the age that those estimates have now."""
+        ages = {name: round(max(now - began, 0.0), 3) for name, began in self.began.items()}
+        return self._replace(tracks={name: each._replace(age=ages.get(name)) for name, each in self.tracks.items()})
 
     def despite(self, problem: str | None) -> "Detail":
         """With a problem that the node's own loop cannot report, since it is that the loop has stopped."""
@@ -28,7 +36,7 @@ class Detail(NamedTuple):
     def public(self) -> dict[str, Any]:
         tracks = {
             name: {
-                **each._asdict(),
+                **{key: value for key, value in each._asdict().items() if key != "age" or value is not None},
                 "settled": self.settled and name not in self.spreading,
                 "partial": name in self.partial,
             }
@@ -54,6 +62,8 @@ class Trust:
         self._changed_at = -inf
         self._count: float | None = None
         self._recent: list[tuple[float, float]] = []  # falling counts, each with the time when it last held
+        self._ages = WaveAges(agent)
+        self._unconfirmed = -inf  # the last sign of a change of members, until the waves have taken it in
         self.detail = before_start(expect, agent.role.layout)
 
     def assess(self, now: float) -> float:
@@ -67,9 +77,13 @@ class Trust:
         if isolation or agent.held_back:
             self._changed_at = now
         settles_at = agent.settles_at(self._changed_at, now)
-        self.detail = Detail(
-            isolation or self._other_problem(quorum), quorum, now >= settles_at, tracks, *agent.incomplete
-        )
+        if now < settles_at:
+            self._unconfirmed = self._changed_at
+        behind = self._ages.behind(self._unconfirmed)
+        if now >= settles_at and not behind:
+            self._unconfirmed = -inf
+        (spreading, partial), problem = agent.incomplete, isolation or self._other_problem(quorum)
+        self.detail = Detail(problem, quorum, now >= settles_at, tracks, spreading | behind, partial, self._ages.began)
         if now >= settles_at:
             agent.review_links(self._count, now)
         return settles_at if now < settles_at else inf
@@ -83,6 +97,7 @@ class Trust:
             if self._censuses.update(agent.state) or not self._state:
                 self._changed_at = now
             self._state = agent.state
+            self._ages.update(self._layout, self._censuses.figures, now)
         self._follow_count(None if agent.held_back else self._censuses.count(agent.outputs), now)
         return self._censuses.precisions(() if agent.held_back else agent.outputs)
 

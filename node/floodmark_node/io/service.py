@@ -117,7 +117,7 @@ class Service:
         """Any thread may ask, and is told if the loop's own has stopped."""
         trust = self.core.trust
         detail = trust.detail if trust else before_start(self._settings.expect, self._settings.layout)
-        return detail.despite("the node has stopped" if self.core.done else self.why_unhealthy())
+        return detail.at(self.clock()).despite("the node has stopped" if self.core.done else self.why_unhealthy())
 
     def status(self, now: float) -> dict[str, Any]:
         """Only for the loop's own thread."""
@@ -216,9 +216,10 @@ class Service:
         if self.on_update and self.core.trust:
             names, detail = [track.name for track in agent.role.layout.tracks], self.core.trust.detail
             for round, at, outputs in agent.changes:
-                self.on_update(Update(round, at, by_name(names, outputs), detail, True))
+                self.on_update(Update(round, at, by_name(names, outputs), detail.at(self.clock()), True))
             if agent.announced and not agent.changes and detail != self._told:
-                self.on_update(Update(agent.round, time.time(), by_name(names, agent.announced), detail, False))
+                estimates = by_name(names, agent.announced)
+                self.on_update(Update(agent.round, time.time(), estimates, detail.at(self.clock()), False))
             self._told = detail
         agent.changes.clear()
 

@@ -4,6 +4,8 @@ Its state is its `Contents`, the `Marks` of each part, and then the parts. Say t
 part of the readings as wanted. Its neighbours build that part from its recipe, and so on outward, while those at the
 edge mark it as missing. When that mark has died out, the mean is the fleet's, and only then is it shown. When the
 node goes, the mark "wanted" dies out in turn, and all drop the part.
+
+A part on *standby* is wanted only while a track falls back on it, as a sum does on the readings when waves fail.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -26,7 +28,7 @@ from floodmark_node.tracks.contents import (
     pieces_of,
     recipes_of,
 )
-from floodmark_node.tracks.estimator import ABSENT, Outputs, Readings, Rules, State, Stepper
+from floodmark_node.tracks.estimator import ABSENT, DECLINED, Outputs, Readings, Rules, State, Stepper
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.tracks.selection import select
 from floodmark_node.tracks.standalone import with_signals
@@ -47,7 +49,9 @@ class Carrier:
         self._parts: dict[Key, Part] = {}  # all that it carries
         self._next: TrackView | None = None  # takes the place of `shown` once it is ready
         self._steps_waited = 0
-        self._queries: dict[TrackView, dict[Key, str]] = {}  # with their recipes
+        self._queries: dict[TrackView, dict[Key, str]] = {}  # with the recipes of the parts that they need
+        self._filling: dict[Key, int] = {}  # the parts that it has only just taken up, with their steps so far
+        self._had_company = False
         self._own: dict[Key, Part] = {}
         self._chosen_for: set[Key] | None = None  # the wanted keys. None if it has to choose again
         self._declined: dict[Key, str] = {}
@@ -78,7 +82,7 @@ class Carrier:
 
     def begin_query(self, layout: Layout) -> TrackView:
         view = TrackView(layout, self._seed)
-        self._queries[view] = recipes_of(layout.parts)
+        self._queries[view] = recipes_of(view.parts)
         return view
 
     def end_query(self, view: TrackView) -> None:
@@ -88,15 +92,20 @@ class Carrier:
         return next((self._declined[part.key] for part in view.layout.parts if part.key in self._declined), None)
 
     def carries(self, keys: Iterable[Key]) -> bool:
-        return all(key in self._contents[1].recipes for key in keys)
+        """Or has them on standby."""
+        return {*keys} <= {*self._contents[1].recipes, *(part.key for part in self.layout.standby)}
 
     def decoder(self, key: Key) -> Callable[[bytes], Any]:
         return self._parts[key].rule.decode if key in self._parts else lambda data: UNREAD
 
     def start(self, readings: Readings, initial: Mapping[str, float] | None = None, round: int = 0) -> State:
+        self.shown.called_up, self._had_company = frozenset(self.layout.standby), False
         self._choose({})
+        self._filling = {}
         pieces = self._stepper.start(readings, initial, round)
-        return self._followed((self._contents, marks_piece([Marks(self._hops(pieces).wanted)] * len(pieces)), *pieces))
+        renewed, hops = self._renewed(), self._hops(pieces).wanted
+        marks = marks_piece([Marks(hops * (key in renewed)) for key in self._parts])
+        return self._followed((self._contents, marks, *pieces))
 
     def step(
         self,
@@ -125,7 +134,8 @@ class Carrier:
             self._aligned(own), [*map(self._aligned, heard)], readings, upcoming, round, overdue
         )
 
-        fresh = self._hops(pieces)
+        fresh, renewed = self._hops(pieces), self._renewed() | first_hand
+        self._had_company = bool(heard)
         marks = []
         for key in self._parts:
             # No news needs more hops from here than this node would give it. Its source may have had no census.
@@ -133,7 +143,7 @@ class Carrier:
             declined = [each.declines(key) for each in neighbours if key not in each.recipes]
             marks.append(
                 Marks(
-                    fresh.wanted if key in self._own or key in first_hand else old.wanted,
+                    fresh.wanted if key in renewed else old.wanted,
                     max(old.missing, 0 if all(declined) else fresh.missing),
                     max(old.refused, fresh.refused if any(declined) else 0),
                 )
@@ -141,11 +151,22 @@ class Carrier:
         head = (self._contents, own[1] if own[1][1] == tuple(marks) else marks_piece(marks))
         return self._followed((*head, *pieces))
 
+    def _renewed(self) -> set[Key]:
+        """The parts that it marks as wanted.
+
+        Every newcomer is a fleet of one at first, and falls back. It must not make a large fleet do so.
+        """
+        return self._own.keys() - {part.key for part in self.layout.standby if not self._had_company}
+
     def _choose(self, wanted: Mapping[Key, str]) -> None:
         """Carry this node's own parts, and as many of the wanted ones as it can."""
         views = [self.shown, self._next] if self._next else [self.shown]
-        self._own = {part.key: part for view in views for part in view.layout.parts}
-        self._parts, declined = select(self._own, wanted, self._parts, self.layout.signals)
+        self._own = {part.key: part for view in views for part in view.parts}
+        before = self._parts
+        self._parts, declined = select(self._own, wanted, before, self.layout.signals)
+        self._filling = {
+            key: self._filling.get(key, 0) for key in self._parts if key in self._filling or key not in before
+        }
         self._new_reasons |= {why for key, why in declined.items() if why and key not in self._declined}
         self._declined, self._chosen_for = declined, None
         for part in [part for part in self._rules if part.key not in self._parts]:
@@ -166,7 +187,8 @@ class Carrier:
                     pieces[key] = (data, self._parts[key].rule.decode(data))
                 except BadFrame:
                     del pieces[key]
-        return tuple(pieces.get(key, ABSENT) for key in self._parts)
+        declines = contents_of(state).declines
+        return tuple(pieces.get(key) or (DECLINED if declines(key) else ABSENT) for key in self._parts)
 
     def _span(self, pieces: State) -> int:
         """The hops within which news reaches every node. Without a census, that is not known."""
@@ -182,15 +204,22 @@ class Carrier:
         return Marks(wanted=far, missing=span + 4, refused=far)
 
     def _followed(self, state: State) -> State:
+        if self._filling:
+            # Under heavy churn some newcomer always lacks a part. It has long filled by the time that this allows.
+            marks, longest = marks_of(state), 2 * self._span(state[HEAD:]) + 8
+            self._filling = {key: n + 1 for key, n in self._filling.items() if marks[key].missing and n < longest}
+        for view in filter(None, (self.shown, self._next, *self._queries)):
+            called_up = view.called_up
+            view.follow(state, self._filling)
+            if view.called_up != called_up:
+                self._chosen_for = None
+                self._queries |= {view: recipes_of(view.parts)} if view in self._queries else {}
         if self._next:
-            self._next.follow(state)
             self._steps_waited += 1
             # Under heavy churn some newcomer always lacks the new parts. The tracks are then shown as not settled.
             ready = self._next.ready and self._next.measured_for >= _MEASURED
             if ready or self._steps_waited > 4 * self._span(state[HEAD:]) + 40:
                 self.shown, self._next, self._chosen_for = self._next, None, None
-        for view in (self.shown, *self._queries):
-            view.follow(state)
         return state
 
     def read(self, state: State) -> Outputs:

@@ -114,7 +114,7 @@ class Stepper:
         own, *heard = around
         carriers = [place for place, piece in enumerate(heard) if piece[0] is not None]
         overdue = tuple(at for at, place in enumerate(carriers) if place in turn.overdue)
-        own = self._first_piece(index, turn) if own is ABSENT else own
+        own = self._first_piece(index, turn) if own[0] is None else own
         awaited, declined = (any(piece is lack for piece in heard) for lack in (ABSENT, DECLINED))
         turn = replace(turn, overdue=overdue, awaited=awaited, declined=declined)
         return (own, *(heard[place] for place in carriers)), turn

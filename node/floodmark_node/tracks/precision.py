@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from floodmark_node.limits import AUTO_DIAMETER
-from floodmark_node.protocols.base.inputs import Part
+from floodmark_node.protocols.base.inputs import Part, Turn
+from floodmark_node.protocols.base.kind import Figure
 from floodmark_node.protocols.census.interface import CensusRule
 from floodmark_node.tracks.estimator import Outputs, State
 from floodmark_node.tracks.layout import Layout
@@ -15,36 +16,49 @@ class Precision(NamedTuple):
     exact: bool
     low: float | None = None
     high: float | None = None
+    age: float | None = None  # the seconds since its wave began, if it comes from one
 
 
 class CensusView:
-    """What a node's censuses say of its network. They change far less often than its readings, so this is kept."""
+    """What a node's censuses and waves say of its members. Those change less often than readings, so this is kept."""
 
     def __init__(self, layout: Layout) -> None:
+        self.figures: dict[int, Figure] = {}  # by track
         self._seen: list[bytes] = []
+        self._counted: set[int] = set()
         self._sizes: dict[Part, float] = {}
         self._farthest = 0
         self.follow(layout)
 
     def follow(self, layout: Layout) -> None:
         """The node's tracks may have changed."""
-        self._layout = layout
+        self._layout, self.figures = layout, {}
+        self._getters = {
+            at: each.figure.bind(0, layout.places) for at, each in enumerate(layout.readouts) if each.figure
+        }
         self._rules = {part: part.rule for part in layout.parts if isinstance(part.rule, CensusRule)}
 
     def update(self, state: State) -> bool:
-        """Returns whether any has changed."""
+        """Returns whether there is any sign of a change of members."""
         pieces = {part: state[self._layout.places[part]] for part in self._rules}
         seen = [data for data, _ in pieces.values()]
         if changed := seen != self._seen:
             self._seen = seen
             self._sizes = {part: rule.size(pieces[part][1]) for part, rule in self._rules.items()}
             self._farthest = max((value.farthest for _, value in pieces.values()), default=0)
-        return changed
+        turn = Turn((), (), 0, state)
+        self.figures = {index: get(turn) for index, get in self._getters.items()}
+        # A census that samples misses most arrivals and departures. Waves break on them, and then count otherwise.
+        before, self._counted = self._counted, {figure.nodes for figure in self.figures.values() if figure.shown}
+        breaking = any(figure.running and figure.breaking for figure in self.figures.values())
+        return changed or breaking or bool(before and not self._counted <= before)
 
     def count(self, outputs: Outputs) -> float | None:
-        """The node's count of its fleet, if it has one: by a census, even one that no track shows, or else by draws."""
+        """The node's count of its fleet, if it has one: by a wave, by a census that no track need show, or by draws."""
         sizes = (value for track, value in zip(self._layout.tracks, outputs, strict=False) if kind_of(track).counts)
-        return next(iter(self._sizes.values()), None) or next(sizes, None)
+        by_waves = (figure.nodes for figure in self.figures.values() if figure.shown and figure.exact)
+        count = next(by_waves, None) or next(iter(self._sizes.values()), None) or next(sizes, None)
+        return count if count == count else None
 
     def precisions(self, outputs: Outputs) -> dict[str, Precision]:
         """By track. With no `outputs` yet, none has an interval."""
@@ -52,16 +66,15 @@ class CensusView:
 
     def _precision(self, index: int, outputs: Outputs) -> Precision:
         track, census = self._layout.tracks[index], self._layout.readouts[index].census
+        figure = self.figures.get(index)
+        if figure and (figure.shown or figure.waiting or census is None):
+            return Precision(figure.shown and figure.exact)
         if is_exact(self._layout, index, self._sizes.get(census, 0) if census else 0):
             # A cascade that is shorter than the way to the farthest node leaves that node out.
             return Precision(self._farthest <= track.settings.get("max_diameter", AUTO_DIAMETER))
         if not outputs:
             return Precision(False)
-        if (logged := self._layout.intervals.get(index)) is not None:
-            ends = outputs[logged : logged + 2]
-        else:
-            ends = kind_of(track).interval_of(track, outputs[index])
-        return Precision(False, *(end if end == end else None for end in ends))
+        return Precision(False, *(end if end == end else None for end in _ends(self._layout, index, outputs)))
 
 
 def is_exact(layout: Layout, track: int, size: float) -> bool:

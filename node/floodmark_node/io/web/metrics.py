@@ -31,9 +31,9 @@ def _metrics(node: StatusData) -> Reply:
         prometheus.add(family, {}, label, node[key])
         return family
 
-    def of_tracks(key: str, meaning: str) -> GaugeMetricFamily:
-        family = GaugeMetricFamily(f"floodmark_node_estimate_{key}", meaning)
-        prometheus.add(family, {}, "track", {name: track[key] for name, track in detail["tracks"].items()})
+    def of_tracks(key: str, meaning: str, unit: str = "") -> GaugeMetricFamily:
+        family = GaugeMetricFamily(f"floodmark_node_estimate_{key}{unit}", meaning)
+        prometheus.add(family, {}, "track", {name: track.get(key) for name, track in detail["tracks"].items()})
         return family
 
     detail = node["detail"]
@@ -45,6 +45,7 @@ def _metrics(node: StatusData) -> Reply:
         of_tracks("exact", "0 for a sample, and for a decaying protocol."),
         of_tracks("low", "The low end of the 95% interval."),
         of_tracks("high", "The high end of the 95% interval."),
+        of_tracks("age", "The time since the wave began that the estimate comes from.", "_seconds"),
         of_tracks("settled", "0 while a change of members, or the track itself, is still spreading."),
         of_tracks("partial", "1 while some nodes cannot carry the track."),
         by("signal", "floodmark_node_reading", "This node's reading.", "readings"),
