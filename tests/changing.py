@@ -80,7 +80,7 @@ def stepped(schedule, tables, reading=lambda round, node: 0.0, seed=0, payload=l
                 states[node] = estimators[node].step(before[node], heard, earlier, now, round - 1)
             else:
                 estimators[node] = Estimator(layout, random.Random(f"{seed} {node}").getrandbits(60))
-                states[node] = estimators[node].start(now)
+                states[node] = estimators[node].start(now, None, round - 1)
         estimators = {node: estimators[node] for node in graph}
         yield {node: (estimators[node].read(state), state) for node, state in states.items()}
 

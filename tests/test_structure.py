@@ -117,8 +117,16 @@ def test_only_the_replay_runs_a_protocol(tmp_path, clock):
     text = f'rounds = 12\nclock = "{clock}"\n' + table("[topology]", generator="ring", nodes=4)
     text += table("[[signal]]", generator="walk")
     for number, kind in enumerate(kind for kind in registry.KINDS if clock in kind.clocks):
-        keys = {"alpha": 0.5, "q": 0.3, "payload": "input", "estimator": next(iter(kind.estimators), None)}
-        keys = {key: value for key, value in keys.items() if key in kind.keys}
+        keys = {
+            "alpha": 0.5,
+            "q": 0.3,
+            "above": 0.5,
+            "payload": "input",
+            "estimator": next(iter(kind.estimators), None),
+        }
+        keys = {key: value for key, value in keys.items() if key in kind.keys} | {
+            key: True for key in kind.keys if key == "waves"
+        }
         text += table("[[track]]", name=f"t{number}", quantity=kind.quantity, protocol=kind.protocol, **keys)
     simulated(text, tmp_path)
     callers = set()

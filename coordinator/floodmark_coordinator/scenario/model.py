@@ -1,7 +1,7 @@
 """A scenario once it has been read and validated: all that a run needs, and nothing about files."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from floodmark_coordinator.array_types import Floats, Ints
@@ -88,3 +88,7 @@ class Scenario:
     churn: str = ""  # what `[churn]` does, likewise
     text: str = ""  # the scenario file as written
     warnings: tuple[str, ...] = ()
+
+    def before_waves(self) -> "Scenario":
+        """As a run or a sweep has it that was begun by a version whose default tracks had no waves."""
+        return replace(self, tracks=tuple(track.before_waves() for track in self.tracks))

@@ -21,7 +21,7 @@ from floodmark_coordinator.sweep.store import Description
 from floodmark_coordinator.sweep.task import DataFile, Setup
 from floodmark_node.errors import InputError
 from floodmark_node.protocol import Protocol
-from floodmark_node.track import Track
+from floodmark_node.track import Track, without_waves
 from floodmark_node.tracks.registry import Plugins, kind_of
 
 # Each combination is validated first, and the table is held in memory.
@@ -90,8 +90,8 @@ class SweepPlan:
                 self._files[str(file)] = DataFile(str(file), file.name, file.read_bytes())
             self._files_of[places][path] = self._files[str(file)]
 
-    def setup(self, places: tuple[int, ...], keep_logs: bool, timeout: float) -> Setup:
-        return Setup(self._combined(places), self._files_of[places], self.packed, keep_logs, timeout)
+    def setup(self, places: tuple[int, ...], keep_logs: bool, timeout: float, waves: bool) -> Setup:
+        return Setup(self._combined(places), self._files_of[places], self.packed, keep_logs, timeout, waves)
 
     def describe(self, earlier: Description | None) -> Description:
         unseeded = {key: value for key, value in self._source.document.items() if key != "seed"}
@@ -115,7 +115,9 @@ class SweepPlan:
             for key, path in zip(self.grid.values, self._paths, strict=True)
             if path[0] == "track"
         }
-        return Description(self._source.title, self._text, self.grid, self._tracks, owners, self._symbols, inputs)
+        waves = earlier is None or earlier.waves
+        tracks = {name: table if waves else without_waves(table) for name, table in self._tracks.items()}
+        return Description(self._source.title, self._text, self.grid, tracks, owners, self._symbols, inputs, waves)
 
 
 def _at(tree: Any, path: KeyPath) -> Any:

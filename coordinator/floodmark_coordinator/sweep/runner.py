@@ -61,7 +61,7 @@ def carry_out(
     store.make_folder(folder)
     with store.open_store(folder, write=True) as stored:
         earlier, results = stored.description(), stored.results()
-        description = plan.describe(earlier)
+        description = plan.describe(earlier if results else None)
         if earlier and results and (why := description.conflict(earlier)):
             raise InputError(
                 f"{folder} holds another sweep: {why}. A sweep can be resumed, or given more seeds and values. "
@@ -82,7 +82,7 @@ def carry_out(
             if cases:
                 for name in (store.TABLE, store.PARTIAL_TABLE, PAGE):  # they are about to be out of date
                     (folder / name).unlink(missing_ok=True)
-                _run(plan, cases, folder, options, executor, record)
+                _run(plan, cases, folder, options, executor, record, description.waves)
         finally:
             sweep = Sweep(folder, description, stored.results())
             whole = rows.NOT_RUN not in sweep.counts
@@ -120,12 +120,13 @@ def _run(
     options: SweepOptions,
     executor: Executor | None,
     record: Callable[[str, Outcome], None],
+    waves: bool,
 ) -> None:
     timeout = float(options.timeout)
 
     def jobs() -> Iterator[Job]:
         for places, alike in groupby(cases, lambda case: case.places):
-            setup = pickle.dumps(plan.setup(places, options.keep_logs, timeout))
+            setup = pickle.dumps(plan.setup(places, options.keep_logs, timeout, waves))
             yield from (Job(plan.grid.name(case), setup, case.seed) for case in alike)
 
     with ExitStack() as stack:

@@ -34,6 +34,7 @@ class Description:
     owners: dict[str, str]  # for each varied key of a track, that track
     symbols: dict[str, str]  # likewise, the key's symbol, if it has one
     inputs: dict[str, str]  # a digest of each thing that the results depend on, by its name in a message
+    waves: bool = False  # whether its default tracks have those. A sweep that was begun without them stays so
 
     def conflict(self, earlier: "Description") -> str | None:
         """Why the earlier one's results are not a part of this one's."""

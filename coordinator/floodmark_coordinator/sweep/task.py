@@ -42,6 +42,7 @@ class Setup:
     plugins: bytes
     keep_logs: bool
     timeout: float
+    waves: bool
 
 
 class Outcome(NamedTuple):
@@ -115,4 +116,5 @@ def _scenario(setup: Setup, seed: int, plugins: Plugins, scratch: Path) -> Scena
         scenario = self_contained(replace(source, document=document, written=source.text).scenario(plugins))
     except InputError as error:
         raise InputError(restored(str(error))) from None
+    scenario = scenario if setup.waves else scenario.before_waves()
     return replace(scenario, warnings=tuple(map(restored, scenario.warnings)))

@@ -99,7 +99,7 @@ def _outdated(header: Header) -> str | None:
 
 
 def _load(path: Path | None, out: Path | None, plugins: Plugins) -> Scenario:
-    """The scenario, with the seed of the run that it resumes, if it resumes one."""
+    """The scenario, with the seed and the rules of the run that it resumes, if it resumes one."""
     if out is None or not (out / FILE).exists():
         return load_scenario(path, plugins=plugins) if path else open_scenario()
     with glance(out) as log:
@@ -107,6 +107,7 @@ def _load(path: Path | None, out: Path | None, plugins: Plugins) -> Scenario:
     scenario = load_scenario(path, seed=header.seed, plugins=plugins) if path else open_scenario(seed=header.seed)
     if header.logarithm is not None:
         raise InputError(f"{out} holds a run made by `run` or `simulate`, whose nodes are gone. Choose another --out.")
+    scenario = scenario if scenario.tracks == header.tracks else scenario.before_waves()
     if (scenario.text, scenario.tracks) != (header.scenario, header.tracks):
         raise InputError(
             f"{out} holds a run of another scenario ({header.title}). Give the same one to resume it, or choose "

@@ -19,7 +19,7 @@ from floodmark_node.io.paths import given_path
 from floodmark_node.protocol import Protocol
 from floodmark_node.protocols.plugin import QUANTITIES
 from floodmark_node.spelling import nearest
-from floodmark_node.tracks.registry import PROTOCOLS, Plugins
+from floodmark_node.tracks.registry import RESERVED, Plugins
 
 GROUP = "floodmark.protocols"
 _MOST_BYTES = 4 * 2**20
@@ -120,7 +120,7 @@ def _checked(cls: object, origin: str = "plugins") -> type[Protocol]:
     name, quantity, place = getattr(cls, "name", None), getattr(cls, "quantity", None), f"{origin}: {cls.__name__}"
     if not isinstance(name, str) or not 0 < len(name) <= limits.MAX_NAME:
         raise PluginError(f"{place}: name must be text of 1 to {limits.MAX_NAME} characters.")
-    if name in PROTOCOLS:
+    if name in RESERVED:
         raise PluginError(f'{place}: "{name}" is the name of a built-in protocol. Choose another name.')
     if not isinstance(quantity, str) or quantity not in QUANTITIES:
         raise PluginError(f"{place}: quantity is {quantity!r:.100}. {nearest(str(quantity), QUANTITIES)}")

@@ -63,7 +63,10 @@ def parse_tracks(
 def _parse(table: TrackTable, plugins: Plugins, logged: bool) -> tuple[Kind, Track]:
     given = table.given
     protocol = given.get("protocol", DEFAULT_PROTOCOL)
-    if protocol in registry.PROTOCOLS:
+    of_plugin = protocol in [*plugins.classes] or (
+        logged and not registry.built_in(given.get("quantity", ""), protocol)
+    )
+    if protocol in registry.RESERVED or (protocol in registry.PROTOCOLS and not of_plugin):
         kind = _built_in_kind(given, protocol)
     else:
         kind = _plugin_kind(given, str(protocol), plugins, logged)
@@ -89,7 +92,8 @@ def _built_in_kind(given: Mapping[str, Any], protocol: str) -> Kind:
     kinds = registry.built_in(quantity, protocol)
     if not kinds:
         others = " and ".join(dict.fromkeys(kind.protocol for kind in alike))
-        raise InputError(f'{quantity} has only the {others} protocol. Remove protocol = "{protocol}".')
+        plural = "s" * (" and " in others)
+        raise InputError(f'{quantity} has only the {others} protocol{plural}. Remove protocol = "{protocol}".')
     for key in given:
         if key not in ("name", "quantity", "protocol") and not any(key in kind.keys for kind in kinds):
             needs = _either("protocol", (kind.protocol for kind in alike if key in kind.keys))

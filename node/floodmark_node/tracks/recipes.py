@@ -11,7 +11,7 @@ from floodmark_node.errors import InputError
 from floodmark_node.limits import MAX_TRACKS
 from floodmark_node.protocols.base.inputs import Key, Part
 from floodmark_node.tracks.layout import Layout
-from floodmark_node.tracks.registry import PROTOCOLS, kind_of
+from floodmark_node.tracks.registry import is_plugin, kind_of
 from floodmark_node.tracks.standalone import named_signals, standalone_layout
 
 NO_RECIPE = ""  # that of a plug-in's part
@@ -23,7 +23,7 @@ UNREADABLE = (InputError, ValueError, TypeError, AttributeError, LookupError, Re
 
 
 def recipe_of(part: Part) -> str:
-    if any(track.protocol not in PROTOCOLS for track, _ in part.origin):
+    if any(is_plugin(track) for track, _ in part.origin):
         return NO_RECIPE
     return json.dumps([(track.definition(), copy) for track, copy in part.origin], separators=(",", ":"))
 

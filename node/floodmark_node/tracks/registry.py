@@ -16,6 +16,8 @@ _MODULES = [import_module(f"{protocols.__name__}.{found.name}") for found in pkg
 KINDS: tuple[Kind, ...] = tuple(kind for module in _MODULES for kind in getattr(module, "KINDS", ()))
 QUANTITIES = tuple(dict.fromkeys(kind.quantity for kind in KINDS))
 PROTOCOLS = tuple(dict.fromkeys(kind.protocol for kind in KINDS))
+# Version 0.1 had no protocol of this name, so a plug-in may have it. One that is loaded then takes its place.
+RESERVED = tuple(name for name in PROTOCOLS if name != "echo")
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Plugins:
 
     def may_own(self, protocol: object, key: str) -> bool:
         """Whether a key in a track of this protocol is a plug-in's, or could be that of one that is not loaded."""
-        if protocol in PROTOCOLS:
+        if protocol in PROTOCOLS and protocol not in self.classes:
             return False
         plugin = self.classes.get(str(protocol))
         return plugin is None or key in inspect.signature(plugin).parameters
@@ -54,8 +56,12 @@ def output_tracks(tracks: Sequence[Track]) -> list[int]:
     return [*range(len(tracks)), *(index for index in interval_places(tracks) for _end in ("low", "high"))]
 
 
+def is_plugin(track: Track) -> bool:
+    return track.plugin is not None or not built_in(track.quantity, track.protocol)
+
+
 def kind_of(track: Track) -> Kind:
-    if track.protocol not in PROTOCOLS:
+    if is_plugin(track):
         return PluginKind(track.protocol, track.quantity, list(track.settings), track.plugin)
     estimator = track.settings.get("estimator")
     return next(kind for kind in built_in(track.quantity, track.protocol) if estimator in (None, *kind.estimators))

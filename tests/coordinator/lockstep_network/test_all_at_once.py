@@ -68,7 +68,7 @@ def compare(schedule, tracks, rng, deaf=0.0, seeds=2**60):
                 before[node], [before[other] for other in heard[node]], earlier[node], readings[node], round - 1
             )
             if node in before
-            else estimators[node].start(readings[node], lives[node].starting_states())
+            else estimators[node].start(readings[node], lives[node].starting_states(), round - 1)
             for node in nodes
         }
         table = np.array([*readings.values()]).reshape(-1, 1)
@@ -100,6 +100,17 @@ def test_both_forms_give_the_same_bytes_while_nodes_and_links_come_and_go(seed, 
         monkeypatch.setattr(snapshot_census, "AUTO_LEVELS", rng.choice([2, 5]))
     deaf, seeds = rng.choice([0, 0, 0.02, 0.3]), rng.choice([2**60, 2**60, 100])  # so that some share a token
     assert all(compare(schedule_of(rng), tracks_of(rng), rng, deaf, seeds))
+
+
+@pytest.mark.parametrize("seed", EACH_SEED[:16])
+def test_waves_that_step_only_where_something_has_changed_give_the_same_bytes(seed):
+    rng = random.Random(seed)
+    tables = [{"quantity": "max"}, {"quantity": "size", "samples": rng.choice([3, 8]), "waves": True}]
+    tables += [{"name": "n", "quantity": "size", "protocol": "echo"}] * (seed % 3 == 1)
+    tables += [{"quantity": "count", "protocol": "echo", "above": 0.99}] * (seed % 2)
+    graphs = rng.choice([*SHAPES.values()])(9, rng)
+    schedule = restarting(graphs, 12, 0.03, rng, 15)
+    assert all(compare(schedule + schedule[-1:] * 15, parse_tracks(tables, ["u"]), rng))
 
 
 @pytest.mark.parametrize("seed", EACH_SEED)

@@ -25,7 +25,7 @@ SIX = [ARGMAX, ARGMIN, SUM, MEAN, MEDIAN, {"quantity": "quantile", "q": 0.9}]
 
 
 def layout(*tables):
-    return Layout(parse_tracks(tables, ["u", "tag"]), ["u", "tag"], lockstep=True)
+    return Layout(parse_tracks(tables, ["u", "tag"], waves=False), ["u", "tag"], lockstep=True)
 
 
 def at_rest(graph, tables, readings, payloads):
@@ -199,7 +199,10 @@ def test_a_node_without_a_coordinator_takes_a_payload_as_a_second_signal():
         (ARGMAX | {"payload": ["tag"]}, "unknown payload"),
         (ARGMAX | {"payload": "u"}, "Set signal to the one to compare"),
         (SUM | {"payload": "tag"}, 'payload applies only with quantity = "argmax" or "argmin"'),
-        (SUM | {"protocol": "approximate"}, 'sum has only the exact protocol. Remove protocol = "approximate"'),
+        (
+            SUM | {"protocol": "approximate"},
+            'sum has only the exact and echo protocols. Remove protocol = "approximate"',
+        ),
         (ARGMIN | {"protocol": "self-tuning"}, "argmin has only the exact protocol"),
         (MEAN | {"samples": 1}, "samples is 1"),
     ],
@@ -210,7 +213,7 @@ def test_a_wrong_key_is_named(table, message):
 
 
 def test_the_log_has_room_for_every_interval():
-    with pytest.raises(InputError, match="each sum, mean or quantile counts as three"):
+    with pytest.raises(InputError, match="each sum, mean, count or quantile counts as three"):
         layout(*(SUM | {"name": f"s{number}", "samples": 2} for number in range(301)))
 
 

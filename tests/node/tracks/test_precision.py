@@ -25,11 +25,11 @@ def at_rest(tables, nodes):
 
 @pytest.mark.parametrize("nodes", [7, 8, 12])
 def test_what_rests_on_a_census_is_exact_below_samples_and_a_maximum_always(nodes):
-    others = [{"quantity": quantity} for quantity in ("sum", "mean", "median", "diameter", "max")]
+    others = [{"quantity": quantity, "protocol": "exact"} for quantity in ("sum", "mean", "median", "diameter", "max")]
     _, outputs, found = at_rest([{"quantity": "size", "samples": 8}, *others], nodes)
     assert [each.exact for each in found.values()] == [nodes < 8] * 5 + [True]
     for name, estimate in zip(("size", "sum", "mean"), outputs, strict=False):
-        _, low, high = found[name]
+        _, low, high, _ = found[name]
         assert (low, high) == (None, None) if nodes < 8 else low <= max(estimate, 8 * (name == "size")) <= high
 
 
@@ -42,8 +42,8 @@ def test_decaying_protocols_and_sizes_from_draws_are_never_exact():
         ],
         nodes=5,
     )
-    assert found["decaying"] == found["tuning"] == (False, None, None)
-    assert found["size"] == pytest.approx((False, *(gammaincinv(64, tail) * outputs[0] / 63 for tail in TAILS)))
+    assert found["decaying"] == found["tuning"] == (False, None, None, None)
+    assert found["size"][:3] == pytest.approx((False, *(gammaincinv(64, tail) * outputs[0] / 63 for tail in TAILS)))
     assert view.count(outputs) == outputs[0]
 
 

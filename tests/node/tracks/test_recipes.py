@@ -11,7 +11,7 @@ from floodmark_node.errors import BadFrame
 from floodmark_node.io.plugins import load_plugins
 from floodmark_node.tracks import recipes
 from floodmark_node.tracks.carrier import Carrier
-from floodmark_node.tracks.contents import Contents, Marks, contents_of, contents_piece, marks_piece
+from floodmark_node.tracks.contents import Contents, Marks, contents_of, contents_piece, marks_piece, pieces_of
 from floodmark_node.tracks.estimator import Estimator, blobs_of
 from floodmark_node.wire import delta
 from plugins import Leaky
@@ -35,7 +35,7 @@ def keys(*tracks, **options):
 
 
 def test_the_keys_of_released_parts_never_change():
-    assert keys("max", "min", "size", "sum") == [
+    assert keys("max", "min", "size", "sum")[:4] == [
         "2e38a81442c0a6c9",
         "dd850f68747c57ba",
         "e8d6810ce60f385f",
@@ -45,9 +45,9 @@ def test_the_keys_of_released_parts_never_change():
 
 def test_a_key_depends_on_the_definition_and_not_on_names_order_or_other_tracks():
     census, highest = keys("max")
-    assert keys({"name": "hottest", "quantity": "max"}, "size") == [census, highest]
+    assert keys({"name": "hottest", "quantity": "max"}, "size")[:2] == [census, highest]
     assert keys("min", {"quantity": "max", "signal": "input"}, signals=["rack", "input"])[::2] == [census, highest]
-    assert keys("sum") == keys("median")
+    assert keys("sum")[:2] == keys("median")
     assert highest not in [
         *keys("min"),
         *keys("max", signals=["heat"]),
@@ -142,5 +142,5 @@ def test_a_part_of_a_later_version_is_declined_with_one_warning_and_a_bad_piece_
     for round in range(3):
         state = carrier.step(state, [heard], [1.0], [1.0], round)
         said += carrier.warnings((), state)
-    assert (contents_of(state).declined, state[-1][1].tolist()) == ({"f" * 16}, [[1], [1]])
+    assert (contents_of(state).declined, pieces_of(state)[wanted.key][1].tolist()) == ({"f" * 16}, [[1], [1]])
     assert len(said) == 1 and "later version" in said[0]
