@@ -19,6 +19,11 @@ def layout(*tracks, signals=("input",), plugins=NO_PLUGINS):
     return standalone_layout([t if isinstance(t, dict) else {"quantity": t} for t in tracks], signals, plugins)
 
 
+def kind_of(data):
+    kind = type(wire.decode(data))
+    return wire.Frame if kind is wire.Packed else kind
+
+
 class Changing(Joined):
     def __init__(self, seed, nodes, **options):
         super().__init__(seed, nodes, counting=True, **options)
@@ -68,11 +73,11 @@ class Changing(Joined):
         return {part.key for place in self.nodes for part in self.agent(place).role.layout.parts}
 
     def traffic(self, seconds):
-        """The bytes of each kind of message."""
+        """The bytes of each kind of message. A Packed counts as a Frame."""
         sent, send = {}, self.network._send
 
         def counted(wire_, data):
-            kind = type(wire.decode(data))
+            kind = kind_of(data)
             sent[kind] = sent.get(kind, 0) + len(data)
             send(wire_, data)
 

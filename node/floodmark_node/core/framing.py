@@ -23,6 +23,10 @@ class Framing:
         """What the far end is sent of this node's state. It is empty if that end cannot be served."""
         return state
 
+    def will_serve(self) -> bool:
+        """Whether a far end that cannot be served now soon will be, so that its link is worth keeping."""
+        return False
+
     def can_patch(self, old: State, new: State) -> bool:
         return bool(old)
 

@@ -5,7 +5,8 @@ import re
 from floodmark_node.wire import Hello, Refuse
 
 # The wire versions that a link on the free clock can have. docs/formats.md says what each has.
-VERSIONS = range(1, 3)
+VERSIONS = range(1, 4)
+FIRST_PACKED = 3
 # Version 1 warns of any message that it does not know, but passes over a Refuse from the end that dialled. So that is
 # how a dialler names its versions, just before its Hello or its Join. One that names none has version 1.
 OUR_VERSIONS = Refuse(f"wire versions {VERSIONS[0]} to {VERSIONS[-1]}", final=False)

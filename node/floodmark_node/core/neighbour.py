@@ -9,10 +9,11 @@ from math import inf
 from floodmark_node.core.agent import DEFAULT_TIMEOUT, Role
 from floodmark_node.core.flow import Flow
 from floodmark_node.core.framing import Framing
-from floodmark_node.core.greeting import GREETING, no_state_warning, period_warning
+from floodmark_node.core.greeting import FIRST_PACKED, GREETING, no_state_warning, period_warning
 from floodmark_node.core.output import Conn, Output, Send
+from floodmark_node.errors import BadFrame
 from floodmark_node.tracks.estimator import State
-from floodmark_node.wire import Ask, Beat, Frame, Message, Ping, Pong, Traits, delta, encode
+from floodmark_node.wire import Ask, Beat, Frame, Message, Packed, Ping, Pong, Traits, delta, encode, packing
 
 # As shares of the timeout. Beats every 1.25 s keep a node of degree 4 near 300 bytes a second. Once a beat is late
 # we ask every 0.25 s, so that a neighbour is given up only after some eight messages in a row are lost.
@@ -23,8 +24,9 @@ _GRACE = 0.5
 # many stalls is not just waiting for its own turn on a busy machine.
 _MOST_EXCUSES = 3
 
-OnLink = Frame | Beat | Ask | Ping | Pong | Traits
-Patches = dict[tuple[Framing, int], bytes]  # frames of one state, by the stamp that each builds on
+OnLink = Frame | Packed | Beat | Ask | Ping | Pong | Traits
+# Frames of one state, by framing, wire version and the stamp that each builds on.
+Patches = dict[tuple[Framing, int, int], bytes]
 
 
 @dataclass
@@ -34,9 +36,6 @@ class Stamped:
     stamp: int = 0
     era: int = 0
     state: State = ()
-
-    def whole(self) -> Frame:
-        return delta.whole(self.state, self.stamp, self.era)
 
 
 @dataclass
@@ -96,7 +95,7 @@ class Neighbour(Stamped):
         self.closed, self.gone = None, False
         self._renew(self.ends.setdefault(conn, _End(address, now, now)), now)
         if self._sent.state:
-            self._send(conn, Beat(self._sent.stamp) if repeated else self._sent.whole(), now)
+            self._send(conn, Beat(self._sent.stamp) if repeated else self._frame(self._sent), now)
 
     def detach(self, conn: Conn, now: float) -> None:
         """If that was its last connection, it is overdue."""
@@ -116,7 +115,7 @@ class Neighbour(Stamped):
             self._learn(end, message, now)
         elif isinstance(message, Ask):
             stale = self._sent.state and self._sent.stamp != message.stamp
-            self._send(conn, self._sent.whole() if stale else Beat(message.stamp), now)
+            self._send(conn, self._frame(self._sent) if stale else Beat(message.stamp), now)
         elif message.stamp >= self.stamp:
             self._catch_up(conn, message, now)
         elif not isinstance(message, Ping | Pong):
@@ -142,10 +141,11 @@ class Neighbour(Stamped):
         if text := period_warning(self._role.period, traits.period, end.address):
             self._out.warn(text, now, "period")
 
-    def _catch_up(self, conn: Conn, message: Frame | Beat | Ping | Pong, now: float) -> None:
+    def _catch_up(self, conn: Conn, message: Frame | Packed | Beat | Ping | Pong, now: float) -> None:
         """Take the state that the message has, or ask for the one that it speaks of."""
-        if message.stamp > self.stamp and isinstance(message, Frame) and message.base in (None, self.stamp or None):
-            self.state = self._framing.incoming(message, None if message.base is None else self.state)
+        is_new = message.stamp > self.stamp
+        if is_new and isinstance(message, (Frame, Packed)) and message.base in (None, self.stamp or None):
+            self.state = self._incoming(message)
             self.stamp, self.era = message.stamp, message.era
         if message.stamp == self.stamp:
             self.behind_since = inf
@@ -154,6 +154,14 @@ class Neighbour(Stamped):
         if now - self.ends[conn].asked_at >= self._ask_every:
             self.ends[conn].asked_at = now
             self._out.send(conn, Ask(self.stamp))
+
+    def _incoming(self, message: Frame | Packed) -> State:
+        base = None if message.base is None else self.state
+        if isinstance(message, Frame):
+            return self._framing.incoming(message, base)
+        if self.version < FIRST_PACKED:
+            raise BadFrame("it has no place in its link's wire version")
+        return self._framing.incoming(packing.unpack(message, base), base)
 
     def _renew(self, end: _End, now: float) -> None:
         end.heard_at, self.expires, self._excuses = now, now + self.patience, 0
@@ -172,10 +180,9 @@ class Neighbour(Stamped):
             and (flow is None or flow.has_room(now))
             and (new := self._outgoing(own)).state
         ):
-            if (known := (self._framing, old.stamp)) not in patches:
+            if (known := (self._framing, self.version, old.stamp)) not in patches:
                 patched = self._framing.can_patch(old.state, new.state)
-                frame = delta.changes(old.state, old.stamp, new.state, new.stamp, new.era) if patched else new.whole()
-                patches[known] = encode(frame)
+                patches[known] = encode(self._frame(new, old if patched else None))
             self._sent = new
             self._out.actions.append(Send([*self.ends], patches[known]))
             for end in self.ends.values():
@@ -187,9 +194,17 @@ class Neighbour(Stamped):
                 self._ping(conn, flow, now)
         return flow.ping_at if flow else inf
 
+    def _frame(self, new: Stamped, old: Stamped | None = None) -> Frame | Packed:
+        """It is whole, unless it has an `old` state to build on."""
+        if old:
+            changes = packing.changes if self.version >= FIRST_PACKED else delta.changes
+            return changes(old.state, old.stamp, new.state, new.stamp, new.era)
+        whole = packing.whole if self.version >= FIRST_PACKED else delta.whole
+        return whole(new.state, new.stamp, new.era)
+
     def _outgoing(self, own: Stamped) -> Stamped:
         state = self._framing.outgoing(own.state)
-        self._unserved = not state
+        self._unserved = not state and not self._framing.will_serve()
         return Stamped(own.stamp, own.era, state) if state else Stamped()
 
     def keep_alive(self, conn: Conn, now: float) -> float | None:

@@ -19,6 +19,16 @@ class Frame(NamedTuple):
     parts: tuple[bytes | tuple[bytes] | None, ...]
 
 
+class Packed(NamedTuple):
+    """Free clock, from wire version 3: a Frame whose changed parts are patched together and compressed."""
+
+    stamp: int
+    base: int | None
+    era: int
+    sizes: tuple[int | None, ...]  # each part's bytes, or None if it is unchanged
+    data: bytes
+
+
 class Ask(NamedTuple):
     """Lockstep: send your state of this round again. Free clock: this is the state of yours that I hold."""
 
@@ -239,5 +249,7 @@ class Status(NamedTuple):
 
 # A message's kind is its place in this list, so new ones go at the end.
 Message = (
-    Frame | Ask | Beat | Hello | Bye | Refuse | Register | Welcome | Plan | Links | Report | Ack | ReportNow | Dismiss
-) | (StatusQuery | Status | Deflated | Join | Offer | Route | Announce | Traits | Ping | Pong | Agree | Query)
+    (Frame | Ask | Beat | Hello | Bye | Refuse | Register | Welcome | Plan | Links | Report | Ack | ReportNow | Dismiss)
+    | (StatusQuery | Status | Deflated | Join | Offer | Route | Announce | Traits | Ping | Pong | Agree | Query)
+    | Packed
+)

@@ -9,10 +9,11 @@ from floodmark_node.core.joining.names import Found
 from floodmark_node.core.links import DOUBT, LinkTable
 from floodmark_node.core.neighbour import Stamped
 from floodmark_node.core.output import Dial, HangUp, Output
+from floodmark_node.errors import BadFrame
 from floodmark_node.tracks.estimator import Estimator
 from floodmark_node.tracks.layout import Layout
 from floodmark_node.tracks.standalone import standalone_layout
-from floodmark_node.wire import delta
+from floodmark_node.wire import delta, packing
 from outputs import messages, taken
 
 LAYOUT = standalone_layout([{"quantity": "max", "max_diameter": 1}], ())
@@ -176,23 +177,43 @@ def test_a_dialler_of_the_last_release_is_sent_no_message_that_it_does_not_know(
     assert {type(message) for message in messages(out)} <= {wire.Hello, wire.Frame, wire.Beat, wire.Ask}
 
 
-@pytest.mark.parametrize("versions", ["1 to 2", "2 to 2", "1 to 7"])
-def test_a_dialler_gets_the_latest_version_that_both_know_and_its_link_is_measured(table, out, versions):
+@pytest.mark.parametrize(("versions", "best"), [("1 to 2", 2), ("2 to 2", 2), ("1 to 3", 3), ("1 to 7", 3)])
+def test_a_dialler_gets_the_latest_version_that_both_know_and_its_link_is_measured(table, out, versions, best):
     table.receive(CONN, wire.Refuse(f"wire versions {versions}", final=False), 0)
     table.receive(CONN, hello(), 0)
     table.tick(0)
-    assert messages(out) == [wire.Agree(hello(ME), 2), wire.Traits(0.1, None), wire.Ping(0, 0)]
+    assert messages(out) == [wire.Agree(hello(ME), best), wire.Traits(0.1, None), wire.Ping(0, 0)]
+
+
+def test_each_neighbour_is_sent_a_state_in_its_own_version(table, out):
+    for version in (1, 2, 3):
+        table.receive(bytes([version]), wire.Refuse(f"wire versions 1 to {version}", final=False), 0)
+        table.receive(bytes([version]), hello(PEER + version), 0)
+    old, new = (((bytes([first]) + bytes(159), None),) for first in (1, 2))
+    for stamp, own in ((1, old), (2, new)):
+        table.publish(Stamped(stamp, 0, own), 0)
+        table.tick(0)
+    frames = [(conn, message) for conn, message in taken(out) if isinstance(message, wire.Frame | wire.Packed)]
+    for version, form in ((1, delta), (2, delta), (3, packing)):
+        sent = [message for conn, message in frames if conn == bytes([version])]
+        assert sent == [form.whole(old, 1), form.changes(old, 1, new, 2)]
+        assert {*map(type, sent)} == {wire.Packed if version == 3 else wire.Frame}
+
+
+def test_a_packed_frame_is_refused_on_a_link_of_an_earlier_version(linked):
+    with pytest.raises(BadFrame, match="wire version"):
+        linked.receive(CONN, wire.Packed(11, 10, 0, (None,), b""), 0)
 
 
 def test_nodes_with_no_version_in_common_are_told_so(table, out):
     table.receive(CONN, wire.Refuse("wire versions 5 to 7", final=False), 0)
     table.receive(CONN, hello(), 0)
-    why = "one needs wire version 5, and the other has 1 to 2. Upgrade the older."
+    why = "one needs wire version 5, and the other has 1 to 3. Upgrade the older."
     assert (messages(out), table.neighbours) == ([wire.Refuse(why)], {})
     table.dial_only([(None, "tcp://there:1")])
     table.connected(1, 0)
-    table.receive(1, wire.Agree(hello(), 3), 0)
-    assert "needs wire version 3" in out.warnings[-1] and not table.neighbours
+    table.receive(1, wire.Agree(hello(), 4), 0)
+    assert "needs wire version 4" in out.warnings[-1] and not table.neighbours
 
 
 def test_of_two_connections_to_one_neighbour_that_with_the_lower_version_goes(linked, out):
@@ -201,7 +222,7 @@ def test_of_two_connections_to_one_neighbour_that_with_the_lower_version_goes(li
     assert messages(out) == [hello(ME)]
     for message in (OUR_VERSIONS, hello()):
         linked.receive(b"other", message, 0)
-    assert taken(out)[:2] == [(CONN, wire.Bye()), (b"other", wire.Agree(hello(ME), 2))]
+    assert taken(out)[:2] == [(CONN, wire.Bye()), (b"other", wire.Agree(hello(ME), 3))]
     linked.dial_only([(None, "tcp://there:1")])
     linked.connected(1, 0)
     linked.receive(1, hello(), 0)

@@ -3,7 +3,9 @@
 import networkx as nx
 import pytest
 
+from changing_fleets import Changing, kind_of
 from floodmark_node import wire
+from floodmark_node.core import links
 from joined_fleets import Joined
 
 
@@ -117,7 +119,7 @@ def test_a_full_link_carries_only_the_latest_state_and_never_splits_the_fleet(bi
 def watch_messages(fleet, passes=lambda end, data: True):
     kinds, send = [], fleet.network._send
     fleet.network._send = lambda end, data: (
-        kinds.append(type(wire.decode(data))),
+        kinds.append(kind_of(data)),
         passes(end, data) and send(end, data),
     )
     return kinds
@@ -141,7 +143,7 @@ def test_a_node_whose_links_carry_heartbeats_but_no_states_warns_and_is_not_read
         fleet.kill(2)
         fleet.start(2)
     deaf = fleet.nodes[2]
-    watch_messages(fleet, lambda end, data: end.far.host is not deaf or type(wire.decode(data)) is not wire.Frame)
+    watch_messages(fleet, lambda end, data: end.far.host is not deaf or kind_of(data) is not wire.Frame)
     move_readings(fleet, 10)
     assert fleet.detail(2).problem == "the node hears no states on its links"
     assert "check the MTU" in said(fleet, 2)
@@ -155,3 +157,19 @@ def test_only_a_node_that_falls_silent_is_counted_beside_its_replacement_and_onl
     fleet.wait(3.5 + 0.5)
     assert max(size for *_, (_, _, size) in fleet.nodes[0].program.agent.changes) == most
     assert fleet.right()
+
+
+@pytest.mark.slow
+def test_a_restart_costs_far_fewer_bytes_in_wire_version_3_than_in_version_2(monkeypatch):
+    def cost():
+        fleet = Changing(1, 16)
+        assert fleet.seconds_until(fleet.right, 5)
+        fleet.kill(15)
+        fleet.start()
+        sent = fleet.traffic(1)[wire.Frame]
+        assert fleet.seconds_until(fleet.right, 5) is not None
+        return sent
+
+    packed = cost()
+    monkeypatch.setattr(links, "OUR_VERSIONS", wire.Refuse("wire versions 1 to 2", final=False))
+    assert packed < cost() / 2

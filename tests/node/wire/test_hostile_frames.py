@@ -54,6 +54,9 @@ def damaged(data, rng):
     """Mostly still msgpack with one value changed, so that the damage gets past the first checks."""
     if rng.random() < 0.1:
         return _damaged_bytes(data, rng)
+    if isinstance(message := wire.decode(data), wire.Packed) and rng.random() < 0.6:
+        body = _damaged_bytes(zlib.decompress(message.data, -15), rng)
+        return wire.encode(message._replace(data=zlib.compress(body, wbits=-15)))
     version, *rest = msgpack.unpackb(data)
     return msgpack.packb([version, *_damaged_value(rest, rng)])
 
@@ -321,7 +324,7 @@ def test_states_replayed_on_their_own_link_change_no_estimate(node):
         rng, states = random.Random(seed), []
 
         def meddle(conn, data, rng=rng, states=states):
-            if type(wire.decode(data)) is wire.Frame:
+            if isinstance(wire.decode(data), wire.Frame | wire.Packed):
                 states.append((conn, data))
             return [(conn, data), *rng.sample(states, min(3, len(states)))]
 
