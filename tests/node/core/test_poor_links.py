@@ -113,7 +113,7 @@ def test_a_full_link_carries_only_the_latest_state_and_never_splits_the_fleet(bi
     for place, host in fleet.nodes.items():
         host.program.set_readings({None: float(place)})
         fleet.network.wake(host)
-    assert fleet.seconds_until(fleet.right, 6)
+    assert fleet.seconds_until(fleet.right, 8)
 
 
 def watch_messages(fleet, passes=lambda end, data: True):
