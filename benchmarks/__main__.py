@@ -24,6 +24,8 @@ PARTS = (
     "restarts",
     "protocols",
     "aggregates",
+    "totals",
+    "traffic",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run it on an otherwise idle machine.")

@@ -15,6 +15,7 @@ from http.client import HTTPConnection
 import pytest
 
 from ports import free_port
+from tables import table
 
 COMMAND = [sys.executable, "-m", "floodmark_deploy"]
 
@@ -139,7 +140,9 @@ def peer(start, reading, *peers, options=(), **more):
 
 
 def tracks_file(folder, *quantities, name="tracks.toml"):
-    (path := folder / name).write_text("".join(f'[[track]]\nquantity = "{quantity}"\n' for quantity in quantities))
+    """A track is its table, or just its quantity."""
+    tables = (each if isinstance(each, dict) else {"quantity": each} for each in quantities)
+    (path := folder / name).write_text("".join(table("[[track]]", **each) for each in tables))
     return path
 
 

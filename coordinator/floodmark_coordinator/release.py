@@ -5,7 +5,7 @@ So this module can rely on nothing in that package, and has the version a second
 
 import sys
 
-_RELEASE = "0.3.0"
+_RELEASE = "0.4.0"
 
 
 def require_same_release() -> None:

@@ -3,7 +3,7 @@
 import sys
 
 # The small install may have replaced `floodmark_node`, so this cannot come from there. A test holds the two equal.
-_RELEASE = "0.3.0"
+_RELEASE = "0.4.0"
 
 
 def _is_node() -> bool:

@@ -4,4 +4,4 @@ The full install repeats it in `floodmark_coordinator.release` and `floodmark_de
 one has replaced this package. A test holds the three equal.
 """
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

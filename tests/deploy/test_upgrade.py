@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import agree, floodmark, free_address, peer, says, status, tracks_file
+from harness import Fleet, agree, floodmark, free_address, peer, says, status, tracks_file, wait_until
+from tables import table
 
 
 @pytest.fixture(scope="module")
@@ -76,3 +77,42 @@ def test_an_old_node_with_a_track_that_nobody_else_has_is_told_the_way_out(start
     new = peer(start, 2)
     options = ("--listen", "127.0.0.1:0", "--peer", new.address, "--tracks", tracks_file(tmp_path, "diameter"))
     says(start(*options, **last_release), "Upgrade the older node")
+
+
+def test_a_sum_falls_back_on_the_readings_while_an_old_node_is_in_the_fleet(start, last_release, tmp_path):
+    """With 4 samples the new nodes have waves from three on, and so carry no readings until the old one comes."""
+    (tmp_path / "old").mkdir()
+    size = {"quantity": "size", "samples": 4}
+    tracks = tracks_file(tmp_path, size | {"waves": True}, "sum")
+    new = [peer(start, 1, options=["--tracks", tracks, "--detail"])]
+    new += [peer(start, reading, new[0].address, options=["--tracks", tracks]) for reading in (2, 4, 8, 16)]
+    agree(new, size=5, sum=31)
+    wait_until(lambda: new[0].latest["detail"]["tracks"]["sum"]["settled"])
+    assert new[0].latest["detail"]["tracks"]["sum"]["age"] > 0
+
+    options = ("--listen", "127.0.0.1:0", "--peer", new[0].address, "--signal", 32, "--json")
+    old = start(*options, "--tracks", tracks_file(tmp_path / "old", size, "sum"), **last_release)
+    wait_until(lambda: old.latest and len({(node.latest["size"], node.latest["sum"]) for node in (old, *new)}) == 1)
+    assert [each["exact"] or each["partial"] for each in status(new[1].address)["detail"]["tracks"].values()] == [
+        False
+    ] * 2
+    assert old.stop() == 0
+    agree(new, size=5, sum=31)
+
+
+def test_an_old_node_takes_part_in_a_new_coordinators_run_whose_other_nodes_have_waves(start, last_release, tmp_path):
+    scenario = tmp_path / "open.toml"
+    scenario.write_text(table("[topology]", open=True) + table("[[track]]", quantity="size", samples=3, waves=True))
+    fleet = Fleet(start, tmp_path / "run", scenario)
+    new = [fleet.node(reading) for reading in range(4)]
+    agree(new, size=4)
+    old = start("--coordinator", fleet.address, "--signal", 5, "--json", **last_release)
+    wait_until(lambda: old.latest and len({node.latest["size"] for node in (old, *new)}) == 1)
+    assert not old.latest["size"].is_integer()
+    wait_until(lambda: status(fleet.address)["exact"] == {"size": False})
+    assert old.stop() == 0
+    agree(new, size=4)
+    wait_until(lambda: status(fleet.address)["exact"] == {"size": True})
+    fleet.settle(new)
+    assert fleet.close(new)["rows_unverified"] == 0
+    assert not any("bad frame" in node.errors or "refuse" in node.errors for node in (old, *new))

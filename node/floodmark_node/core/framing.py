@@ -3,12 +3,13 @@
 from functools import lru_cache
 from typing import Any
 
+from floodmark_node.core.greeting import FIRST_PACKED
 from floodmark_node.errors import BadFrame
-from floodmark_node.limits import MAX_FRAME
+from floodmark_node.limits import MAX_FRAME, WAVES
 from floodmark_node.tracks import contents, recipes
 from floodmark_node.tracks.carrier import Carrier
 from floodmark_node.tracks.contents import HEAD, Contents, Marks
-from floodmark_node.tracks.estimator import State
+from floodmark_node.tracks.estimator import State, fitted
 from floodmark_node.tracks.layout import Layout, objection, read_description
 from floodmark_node.wire import Frame, delta
 
@@ -32,6 +33,20 @@ class Framing:
 
     def incoming(self, frame: Frame, base: State | None) -> State:
         return delta.apply(self._decoders, frame, base)
+
+
+class WavelessFraming(Framing):
+    """With a coordinator, for a node of an earlier version. It has the same parts, but for the waves at their end."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._decoders = [part.rule.decode for part in layout.parts if not part.trailing]
+        self._parts = len(layout.parts)
+
+    def outgoing(self, state: State) -> State:
+        return fitted(state, len(self._decoders))
+
+    def incoming(self, frame: Frame, base: State | None) -> State:
+        return fitted(super().incoming(frame, base and self.outgoing(base)), self._parts)
 
 
 class ListedFraming(Framing):
@@ -69,6 +84,9 @@ class OldFraming(Framing):
         pieces = contents.pieces_of(state)
         return tuple(pieces[key] for key in self._keys) if pieces.keys() >= {*self._keys} else ()
 
+    def will_serve(self) -> bool:
+        return self._carrier.carries(self._keys)
+
     def incoming(self, frame: Frame, base: State | None) -> State:
         return (*self._head, *delta.apply([*map(self._carrier.decoder, self._keys)], frame, base and base[HEAD:]))
 
@@ -77,22 +95,25 @@ class Framings:
     """Chooses among them. It is given a `carrier` if the node has no coordinator."""
 
     def __init__(self, layout: Layout, carrier: Carrier | None = None) -> None:
-        self._tracks, self._carrier = layout.describe(), carrier
+        self._layout, self._carrier = layout, carrier
+        self._tracks, self.oldest_form = layout.describe(), layout.describe(waves=layout.rules >= WAVES)
         self._usual = ListedFraming(carrier) if carrier else Framing(layout)
 
     def objection(self, version: int, tracks: str) -> str | None:
         """Why this node cannot link with one that has these tracks."""
         if self._carrier is None:
-            return None if tracks == self._tracks else objection(tracks, self._tracks)
+            return None if tracks in (self._tracks, self.oldest_form) else objection(tracks, self._tracks)
         if version > 1 or ((theirs := _contents_described(tracks)) and self._carrier.carries(theirs.recipes)):
             return None
         return objection(
-            tracks, self._carrier.layout.describe(), "Upgrade the older node, or give both the same tracks."
+            tracks, self._carrier.layout.describe(waves=False), "Upgrade the older node, or give both the same tracks."
         )
 
     def for_link(self, version: int, tracks: str) -> Framing:
         if self._carrier and version == 1 and (theirs := _contents_described(tracks)):
             return OldFraming(self._carrier, theirs)
+        if not self._carrier and version < FIRST_PACKED and tracks != self._tracks:
+            return WavelessFraming(self._layout)
         return self._usual
 
 

@@ -57,8 +57,9 @@ class LinkTable:
         self.outdated = False
         self.cut_off = False  # the last neighbour to go fell silent, so it may be we who are out of reach
         self.member_since = inf  # when this node first reached the members that it was told of
-        self.hello = Hello(role.fleet, role.label, role.layout.describe())
         self.framings = Framings(role.layout)
+        # A node that offers wire versions may meet an older one. Any other shows by its tracks that it has waves.
+        self.hello = Hello(role.fleet, role.label, self.framings.oldest_form if role.paced else role.layout.describe())
         self.version = 0  # it rises whenever a connection is answered, or ends
         self._role, self._out = role, out
         self._connections: dict[Conn, _Connection] = {}

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from floodmark_node import wire
 from floodmark_node.tracks.estimator import Estimator, blobs_of
-from floodmark_node.tracks.standalone import standalone_layout
+from floodmark_node.tracks.layout import Layout
+from floodmark_node.tracks.parsing import parse_tracks
 from floodmark_node.wire import delta
 
 WIDE = [
@@ -23,7 +24,7 @@ words = st.lists(st.integers(0, 9), min_size=1, max_size=40).map(lambda items: n
 
 def states_on_a_ring(tracks, readings):
     """Node 0's states, where it reads `readings` and eleven others read 0."""
-    layout, ring = standalone_layout(tracks, ()), nx.cycle_graph(12)
+    layout, ring = Layout(parse_tracks(tracks, ["u"], waves=False), ["u"], lockstep=False), nx.cycle_graph(12)
     nodes = [Estimator(layout, seed) for seed in ring]
     states, history = [node.start([0.0]) for node in nodes], []
     for round, reading in enumerate(readings):

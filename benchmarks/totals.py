@@ -1,0 +1,83 @@
+"""Counts and totals of large simulated fleets: at rest with a heavy tail, and while nodes restart."""
+
+import math
+import os
+from concurrent.futures import ProcessPoolExecutor
+from statistics import median
+
+import numpy as np
+from tests.joined_fleets import Joined
+
+from benchmarks.measuring import heading, row
+from floodmark_coordinator import simulate_scenario
+from floodmark_node.tracks.standalone import standalone_layout
+
+_SEEDS = int(os.environ.get("FLOODMARK_SEEDS", 4))
+_DEFAULTS = [{"quantity": quantity} for quantity in ("max", "min", "size", "sum")]
+_ECHO = [{"quantity": quantity, "protocol": "echo"} for quantity in ("size", "sum")]
+_WARM_UP, _CHECKS_A_SECOND, _GROWN = 3, 4, 3.0
+
+
+def at_rest(nodes: int, protocol: dict[str, str]) -> None:
+    """One node has half of the total, and the rest are log-normal."""
+    readings = np.random.default_rng(nodes).lognormal(0, 2, nodes)
+    readings[0] = readings[1:].sum()
+    total = math.fsum(readings)
+    truths = {"size": nodes, "sum": total, "mean": total / nodes, "count": int((readings > 80).sum())}
+    scenario = {
+        "seed": 1,
+        "topology": {"generator": "scale-free", "nodes": nodes},
+        "signal": [{"name": "u", "readings": np.tile(readings, (45, 1))}],
+        "track": [{"quantity": name} | protocol | ({"above": 80} if name == "count" else {}) for name in truths],
+    }
+    run = simulate_scenario(scenario)
+    errors = np.array([np.abs(run.estimates[name] / truth - 1).max(axis=1) for name, truth in truths.items()])
+    right_from = 1 + int(np.flatnonzero(~(errors.max(axis=0) < 1e-15)).max())
+    row(nodes, protocol.get("protocol", "the default"), f"{errors[:, -1].max():.0e}", right_from)
+
+
+def restarting(nodes: int, tracks: list[dict[str, str]], seconds: int, seed: int = 0) -> list[object]:
+    """One node is killed and another starts, once a second. A check is of one node that is some seconds old."""
+    fleet, sent, born = Joined(seed, 0, counting=True), [0], dict[int, float]()
+    fleet.layout, network = standalone_layout(tracks, ()), fleet.network
+    for _ in range(nodes):
+        fleet.start()
+        fleet.wait(0.5 / nodes)
+
+    def shown(place: int) -> list[float]:
+        return [*fleet.nodes[place].program.agent.announced[-2:]]
+
+    fleet.seconds_until(lambda: all(shown(place) == [nodes, sum(fleet.nodes)] for place in fleet.nodes), 60)
+    send = network._send
+
+    def counting(wire: object, data: bytes) -> None:
+        sent[0] += len(data)
+        send(wire, data)
+
+    network._send, errors, ages = counting, [], []
+    for second in range(-_WARM_UP, seconds):
+        sent[0] *= second > 0
+        fleet.kill(fleet.rng.choice([*fleet.nodes][1:]))
+        fleet.start()
+        born[max(fleet.nodes)] = network.now
+        for _ in range(_CHECKS_A_SECOND):
+            fleet.wait(1 / _CHECKS_A_SECOND)
+            for place in fleet.nodes if second >= 0 else ():
+                if network.now - born.get(place, 0) >= _GROWN:
+                    errors.append(abs(shown(place)[0] / nodes - 1))
+                    ages.append(fleet.detail(place).at(network.now).tracks["sum"].age or math.inf)
+    within = f"{np.mean(np.array(errors) <= 0.01):.1%}"
+    error, payload = f"{np.quantile(errors, 0.95):.2%}", sent[0] / seconds / nodes / 1000
+    return [nodes, tracks[0].get("protocol", "the defaults"), seconds, within, error, median(ages), max(ages), payload]
+
+
+def main() -> None:
+    heading("nodes", "protocol", "largest error at the end", "right from round")
+    for nodes in (300, 1000, 5000):
+        for protocol in ({}, {"protocol": "echo"}):
+            at_rest(nodes, protocol)
+    heading("nodes", "tracks", "seconds", "counts within 1%", "95% within", "median age", "greatest age", "kB/s a node")
+    cases = [(nodes, _DEFAULTS, 20, 0) for nodes in (1000, 300, 100)] + [(1000, _ECHO, 30, n) for n in range(_SEEDS)]
+    with ProcessPoolExecutor() as pool:
+        for cells in pool.map(restarting, *zip(*cases, strict=True)):
+            row(*cells)
