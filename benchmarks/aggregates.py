@@ -25,7 +25,7 @@ _ADDED: dict[str, list[dict[str, Any]]] = {
 
 
 def _layout(tables: list[dict[str, Any]]) -> Layout:
-    return Layout(parse_tracks(tables, _SIGNALS), _SIGNALS, lockstep=True)
+    return Layout(parse_tracks(tables, _SIGNALS, waves=False), _SIGNALS, lockstep=True)
 
 
 def _frame(added: list[dict[str, Any]], count: int, moving: float) -> int:

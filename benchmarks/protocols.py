@@ -39,7 +39,7 @@ def _tracks(nodes: int, diameter: int) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _measure(graph: Any, track: dict[str, Any]) -> tuple[int, float, float, float]:
     """Rounds to settle after the departure, the worst error at the end, and bytes a frame just after and at the end."""
-    layout, count = Layout(parse_tracks([track], ["input"]), ["input"], lockstep=True), len(graph)
+    layout, count = Layout(parse_tracks([track], ["input"], waves=False), ["input"], lockstep=True), len(graph)
     rng = np.random.default_rng(1)
     readings = rng.random(count) + rng.uniform(-_STEP, _STEP, (_ROUNDS, count)).cumsum(axis=0)
     readings[:, -1] = 2

@@ -12,23 +12,23 @@ from benchmarks.measuring import COMMAND, cost, heading, median_and_range, row, 
 _RELEASE, _REPEATS = "e4be716", 5
 
 
-def _unpack_release(folder: Path) -> list[str] | None:
-    """Its command. It runs on the libraries that are installed."""
+def unpack_release(commit: str, folder: Path) -> list[str] | None:
+    """What to put before a command so that it runs that release, on the libraries that are installed."""
     packages = ("node", "coordinator", "deploy")
-    found = subprocess.run(["git", "archive", _RELEASE, *packages], cwd=Path(__file__).parents[1], capture_output=True)
+    found = subprocess.run(["git", "archive", commit, *packages], cwd=Path(__file__).parents[1], capture_output=True)
     if found.returncode:
         return None
     subprocess.run(["tar", "-x", "-C", folder], input=found.stdout, check=True)
     subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
-    return ["env", "PYTHONPATH=" + ":".join(str(folder / package) for package in packages), *COMMAND]
+    return ["env", "PYTHONPATH=" + ":".join(str(folder / package) for package in packages)]
 
 
 def main() -> None:
     with scratch() as folder:
-        if not (release := _unpack_release(folder)):
+        if not (release := unpack_release(_RELEASE, folder)):
             print(f"It is left out: this is no git checkout with commit {_RELEASE}.")
             return
-        versions = {"release": release, "now": COMMAND}
+        versions = {"release": [*release, *COMMAND], "now": COMMAND}
         heading("work", f"{_RELEASE}, seconds", "now", "times as fast (range)")
 
         def simulate(scenario: Path, version: str, name: object) -> float:
