@@ -68,7 +68,7 @@ def restarting(nodes: int, tracks: list[dict[str, str]], seconds: int, seed: int
                     ages.append(fleet.detail(place).at(network.now).tracks["sum"].age or math.inf)
     within = f"{np.mean(np.array(errors) <= 0.01):.1%}"
     error, payload = f"{np.quantile(errors, 0.95):.2%}", sent[0] / seconds / nodes / 1000
-    return [nodes, tracks[0].get("protocol", "the defaults"), seconds, within, error, median(ages), max(ages), payload]
+    return [nodes, tracks[0].get("protocol", "the defaults"), seconds, within, error, median(ages), payload]
 
 
 def main() -> None:
@@ -76,7 +76,7 @@ def main() -> None:
     for nodes in (300, 1000, 5000):
         for protocol in ({}, {"protocol": "echo"}):
             at_rest(nodes, protocol)
-    heading("nodes", "tracks", "seconds", "counts within 1%", "95% within", "median age", "greatest age", "kB/s a node")
+    heading("nodes", "tracks", "seconds", "counts within 1%", "95% within", "median age", "kB/s a node")
     cases = [(nodes, _DEFAULTS, 20, 0) for nodes in (1000, 300, 100)] + [(1000, _ECHO, 30, n) for n in range(_SEEDS)]
     with ProcessPoolExecutor() as pool:
         for cells in pool.map(restarting, *zip(*cases, strict=True)):
