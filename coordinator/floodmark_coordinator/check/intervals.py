@@ -7,6 +7,7 @@ import numpy as np
 
 from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.bounds.base.assessment import Assessment
+from floodmark_coordinator.bounds.base.quantity import SIZE
 from floodmark_coordinator.bounds.registry import bound_of
 from floodmark_coordinator.check.moment import Moment
 from floodmark_coordinator.readers.wording import counted
@@ -30,7 +31,10 @@ class Intervals:
 
     def __init__(self, header: Header, index: int) -> None:
         self._index, self._ends = index, header.interval_ends(index)
-        self._of_size = bound_of(header.tracks[index]).has_interval
+        bound = bound_of(header.tracks[index])
+        self._of_size = bound.has_interval or (bound.has_waves and bound.quantity is SIZE)
+        if bound.has_waves and not self._ends:
+            self._ends = lambda outputs: (outputs[:, index],) * 2
         self._counts = {"intervals": 0, "intervals_that_held_n": 0}
         self.last: Sighting | None = None
         self.sampled = False  # some interval was wider than a point

@@ -1,16 +1,20 @@
 """One track's figures over a whole run."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from floodmark_coordinator.array_types import Ints
+from floodmark_coordinator.array_types import Floats, Ints
 from floodmark_coordinator.bounds.base.assessment import Assessment, Component, Reason, View, largest
 from floodmark_coordinator.bounds.base.monitor import Monitor
 from floodmark_coordinator.bounds.base.truth import RunFacts, Truth
 from floodmark_coordinator.bounds.changing.history import History
+from floodmark_coordinator.bounds.echo.renewal import HybridMonitor, monitor_of
+from floodmark_coordinator.bounds.echo.results import WaveResults, either
 from floodmark_coordinator.bounds.registry import bound_of
 from floodmark_coordinator.check import criteria, intervals
 from floodmark_coordinator.check.errors import Errors
@@ -19,6 +23,7 @@ from floodmark_coordinator.check.moment import Moment, StillRounds
 from floodmark_coordinator.check.settling import Settlings
 
 _UNBOUNDED = (Reason.NO_CLAIM, Reason.NO_PLUGIN)
+_Explain = Callable[[Floats, Assessment, int], str]
 
 
 @dataclass
@@ -59,9 +64,10 @@ class TrackCheck:
         self._restless = False  # another has followed it
         # On the free clock one departure reaches the links in several steps. They count as one change.
         self._stagger = -1.0 if run.lockstep else header.timeout / 2 / (header.period or 1)
+        self._results = WaveResults(self._bound, run.lockstep, self._stagger) if self._bound.has_waves else None
 
     def _monitor(self, component: Component) -> Monitor | None:
-        return self._bound.monitor(Truth.of(self._run, component)) if component.closed else None
+        return monitor_of(self._bound, Truth.of(self._run, component)) if component.closed else None
 
     def follow(self, moment: Moment) -> None:
         """Take the moment that the history has just taken. Only the bound for changing networks needs this."""
@@ -88,6 +94,11 @@ class TrackCheck:
         """Assess each of the moment's components, in order."""
         if moment.components is not self._components:
             self._regroup(moment)
+        if self._results:
+            moment = self._with_waves(moment)
+            self._results.add(moment.lives, moment.edges, moment.progress.broken, self._view(moment, None))
+            if self._changing:
+                self._changing.disregard(self._results.from_wave)
         whole = self._view(moment, None)
         found, uncovered, covered = [], None, 0
         largest_part = max((positions for positions, _ in moment.components), key=len, default=None)
@@ -126,6 +137,11 @@ class TrackCheck:
             self._errors.add_overall(largest(np.concatenate([one.error for one in found])), moment.round)
         return found
 
+    def _with_waves(self, moment: Moment) -> Moment:
+        """To ask the replay costs a call for each node, so it is asked once."""
+        waves = moment.waves(self._index, np.arange(len(moment.lives)))
+        return moment if waves is None else replace(moment, waves=lambda track, positions: waves[positions])
+
     def _stands(self, progress: _Progress, one: Assessment) -> bool:
         """An estimate on its way from one graph to the next stands for neither, unless the changes keep coming."""
         settled = one.settled and self._is_lasting(progress)
@@ -140,7 +156,7 @@ class TrackCheck:
         index, rows = self._index, slice(None) if positions is None else positions
         outputs = moment.outputs[rows, index]
         return View(
-            outputs if self._signal is None else moment.readings[rows, self._signal],
+            outputs if self._signal is None else self._bound.contributions(moment.readings[rows, self._signal]),
             outputs,
             lambda: moment.states(index, np.arange(len(moment.lives))[rows]),
             moment.round,
@@ -158,6 +174,16 @@ class TrackCheck:
             one = Assessment(np.nan, view.outputs * np.nan, reason=Reason.ONE_WAY)
         progress.right, progress.predicted = one.settled, one.predicted
         progress.right_from = progress.right_from if one.settled else moment.round + moment.span
+        if self._results:
+            by_wave = self._results.assess(positions, view)
+            self._hold(component, view, by_wave, partial(self._results.explain, positions))
+            if not component.closed and 2 * len(positions) < len(moment.lives):
+                # It is on its way in or out, so its distance from its own truth is no error to speak of.
+                by_wave = replace(by_wave, held=by_wave.held & False, bound=np.nan)
+            if one.reason:
+                return self._assess_unsettled(self._results, positions, component, view, one, by_wave)
+            # Both bounds hold, and a wave's own window is mostly the shorter.
+            one = replace(one, bound=min(one.bound, by_wave.bound)) if by_wave.held.all() else one
         if one.reason is None:
             self._hold(component, view, one)
             progress.covered = True
@@ -168,6 +194,29 @@ class TrackCheck:
                 return replace(one, truth=other.truth, error=other.error), other.reason
             return other, Reason.TOO_OFTEN
         return one, Reason.TOO_OFTEN
+
+    def _assess_unsettled(
+        self,
+        results: WaveResults,
+        positions: Ints,
+        component: Component,
+        view: View,
+        still: Assessment,
+        found: Assessment,
+    ) -> tuple[Assessment, Reason]:
+        """For a track with waves: add the bound of its census to what was `found` of their results."""
+        monitor = self._progress[component].monitor
+        by_census = monitor.by_census if isinstance(monitor, HybridMonitor) else None
+        if not by_census or by_census.reason:
+            past_limit = still.reason is Reason.PAST_LIMIT
+            by_census = self._changing.assess(positions, view, still) if self._changing and not past_limit else None
+        if by_census:
+            by_census = results.of_census(positions, by_census)
+            self._hold(component, view, by_census)
+            found = either(found, by_census)
+        if found.reason:
+            return replace(still, truth=found.truth, error=found.error), found.reason
+        return replace(found, settled=still.settled, predicted=still.predicted), Reason.TOO_OFTEN
 
     def _regroup(self, moment: Moment) -> None:
         before, self._progress, self._components = self._progress, {}, moment.components
@@ -206,16 +255,18 @@ class TrackCheck:
         elif progress.monitor:  # without one, as for a frozen node, there was no truth to settle to
             self._settlings.add_unsettled(took)
 
-    def _hold(self, component: Component, view: View, one: Assessment) -> None:
+    def _hold(self, component: Component, view: View, one: Assessment, explain: _Explain | None = None) -> None:
         if np.any(one.wrong):
             at, name = int(np.argmax(one.wrong)), self._track.name
-            text = f'"{name}" {self._bound.explain(view.outputs, one, at)}'
+            text = f'"{name}" {(explain or self._bound.explain)(view.outputs, one, at)}'
             self._findings.violate("bound", view.round, int(component.lives[at]), text, name, int(np.sum(one.wrong)))
 
     def finish(self) -> dict[str, Any]:
         """The track's entry in the result. docs/checking.md describes it."""
         for component, progress in self._progress.items():
             self._end(component, progress, cut_short=False)
+            # A sample that stood in until a wave ended does not make the track a sampled one, unless none did end.
+            self._sampled |= isinstance(progress.monitor, HybridMonitor) and progress.monitor.shows_sample
         self._progress = {}
         self._errors.end_transient(counts=self._restless or not self._errors.worst)
         of_intervals = self._intervals.figures()

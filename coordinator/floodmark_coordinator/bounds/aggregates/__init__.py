@@ -1,7 +1,8 @@
 """`sum`, `mean`, `median` and `quantile`: the statistic of a recent reading of each node that the census has counted.
 
 Those nodes are all of one round, or the k − 1 of them with the largest tokens. None of the four falls when a reading
-rises, so each lies between its values for every node's least recent reading and for every node's greatest.
+rises, so each lies between its values for every node's least recent reading and for every node's greatest. A
+`count` is the sum of a 1 or a 0 for each reading.
 """
 
 from dataclasses import replace
@@ -60,11 +61,18 @@ class Ranges:
     def steady(self) -> bool:
         return bool(np.where(self._lacking, np.isnan(self._least), self._least == self._most).all())
 
-    def allowed(self, statistic: Statistic, members: Counted, fewest: float = inf, most: float = inf) -> Allowed:
-        """Over any `fewest` to `most` of the members; by default over them all."""
+    def allowed(
+        self,
+        statistic: Statistic,
+        members: Counted,
+        fewest: float = inf,
+        most: float = inf,
+        including: Ints | None = None,
+    ) -> Allowed:
+        """Over any `fewest` to `most` of the members, or any of them `including` some lives; by default over all."""
         at = self.lives.searchsorted(members.lives)
         at = at[~np.isnan(self._least[at])]
-        sure = ~self._lacking[at]
+        sure = ~self._lacking[at] & (including is None or np.isin(self.lives[at], including))
         needed = max(0, int(sure.sum()) - int(max(0, len(members.lives) - fewest)))
 
         def least(statistic: Statistic, values: Floats) -> float:
@@ -77,7 +85,7 @@ class Ranges:
         return Allowed(low, high, not needed or scale == inf, _ROUNDING * scale)
 
 
-def _assessed(statistic: Statistic, view: View, allowed: Allowed, wrong: Mask) -> Assessment:
+def assessed(statistic: Statistic, view: View, allowed: Allowed, wrong: Mask) -> Assessment:
     readings = view.readings[~np.isnan(view.readings)]
     truth = statistic.of(readings, 1.0) if len(readings) else nan
     error = distance(view.outputs, truth)
@@ -101,7 +109,7 @@ class AggregateMonitor(Monitor):
         ranges = Ranges(recent or [Observed(0, self.component.lives, view.readings)])
         allowed = ranges.allowed(self._statistic, self._members)
         wrong = allowed.excludes(view.outputs) | self._has_wrong_interval(view, ranges.steady, allowed.rounding)
-        found = _assessed(self._statistic, view, allowed, wrong)
+        found = assessed(self._statistic, view, allowed, wrong)
         lack = self._lack or (None if recent else Reason.TOO_LARGE)
         return replace(
             found,
@@ -151,11 +159,11 @@ class ChangingAggregateMonitor(ChangingMonitor):
                 allowed = within(max(float(claim.low), 0), float(claim.high))
                 anyone = allowed if held.all() else within(0, float(claim.high))
                 wrong = np.where(held, allowed.excludes(view.outputs), anyone.excludes(view.outputs))
-                return _assessed(self._statistic, view, allowed, wrong)
+                return assessed(self._statistic, view, allowed, wrong)
             if min(sizes) >= self._census.samples and claim.whole:
                 allowed = within(inf, inf)
-                return _assessed(self._statistic, view, allowed, held & allowed.excludes(view.outputs))
-        anything = _assessed(self._statistic, view, Allowed(-inf, inf, True, 0.0), held & False)
+                return assessed(self._statistic, view, allowed, held & allowed.excludes(view.outputs))
+        anything = assessed(self._statistic, view, Allowed(-inf, inf, True, 0.0), held & False)
         return replace(anything, reason=Reason.TOO_OFTEN if recent else Reason.TOO_LARGE)
 
     def _allowed(self, ranges: Ranges, groups: list[Ints], fewest: float, most: float) -> Allowed:
@@ -163,19 +171,32 @@ class ChangingAggregateMonitor(ChangingMonitor):
         return _either([ranges.allowed(self._statistic, each, fewest, most) for each in counted])
 
 
-class _OfReadings(Quantity):
+class OfReadings(Quantity):
     def title(self, track: Track) -> str:
         q = f"{track.settings['q']:g} " if "q" in track.settings else ""
-        return f"{q}{self.name} of {track.signal}"
+        limits = (f" {key} {limit:g}" for key in ("above", "below") if (limit := track.settings.get(key)) is not None)
+        return f"{q}{self.name} of {track.signal}{' and'.join(limits)}"
+
+
+def contributions(track: Track, readings: Floats) -> Floats:
+    """A count may fall when a reading rises, but not when a reading's 1 or 0 does."""
+    if track.quantity != "count":
+        return readings
+    above, below = track.settings.get("above"), track.settings.get("below")
+    within = (readings > (-inf if above is None else above)) & (readings < (inf if below is None else below))
+    return np.where(np.isnan(readings), nan, within)
 
 
 class AggregateBound(CascadeBound):
-    quantities = tuple(map(_OfReadings, ("sum", "mean", "median", "quantile")))
+    quantities = tuple(map(OfReadings, ("sum", "mean", "count", "median", "quantile")))
 
     def __init__(self, track: Track) -> None:
         super().__init__(track)
-        others = {"sum": statistics.Sum(), "mean": statistics.Mean()}
+        others = {"sum": statistics.Sum(), "mean": statistics.Mean(), "count": statistics.CountWithin()}
         self.statistic = others.get(track.quantity) or statistics.Quantile(track.settings.get("q", 0.5))
+
+    def contributions(self, readings: Floats) -> Floats:
+        return contributions(self.track, readings)
 
     def census(self, run: RunFacts) -> Census:
         """The measuring one, unless the track's own keys differ from its. Then it is one that has no name."""

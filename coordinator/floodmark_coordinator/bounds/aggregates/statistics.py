@@ -68,6 +68,14 @@ class Sum(Statistic):
         return _student(self.of(values, share), sqrt(_correction(values, share)) * hypot(*values) / share, len(values))
 
 
+class CountWithin(Sum):
+    """Of ones and zeros."""
+
+    def interval(self, values: Floats, share: float) -> tuple[float, float]:
+        low, high = super().interval(values, share)
+        return float(np.maximum(low, 0)), high
+
+
 class Mean(Statistic):
     def of(self, values: Floats, share: float) -> float:
         return fsum(values.tolist()) / len(values)

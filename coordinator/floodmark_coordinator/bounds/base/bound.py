@@ -40,6 +40,7 @@ class Bound(ABC):
     quantities: ClassVar[tuple[Quantity, ...]]
     estimators: ClassVar[tuple[str | None, ...]] = (None,)
     has_interval = False
+    has_waves = False  # some of its estimates, or all, are the results of echo waves
     missing = False  # it is that of a plug-in that is not loaded
     interval_caveat = ""
     uses_logarithm = False  # machines round it differently, so a replay elsewhere may differ in the last bits
@@ -59,6 +60,10 @@ class Bound(ABC):
     @abstractmethod
     def monitor(self, truth: Truth) -> Monitor:
         """What gives the conditions, the settling time and the allowed range in one component."""
+
+    def contributions(self, readings: Floats) -> Floats:
+        """What its monitors are shown in place of the readings of its signal."""
+        return readings
 
     def source(self, run: RunFacts) -> Contribution:
         return Contribution()

@@ -72,23 +72,24 @@ class CountBound(CascadeBound):
     has_interval = True
 
     def monitor(self, truth: Truth) -> Monitor:
-        census = self._census(truth.run)
+        census = self.census(truth.run)
         allowed, settling = count(census, truth.component.lives), census_truth(truth, census).settling
         return ConstantMonitor(self.track, self.quantity, truth, allowed, settling, self.lack(truth))
 
     def changing_monitor(self, run: RunFacts, history: History) -> ChangingMonitor | None:
-        census = self._census(run)
+        census = self.census(run)
         source = Contribution(remembering(partial(count, census)), tolerance=1e-12)
         return ChangingMonitor(history, self.quantity, source, census=census, high_end=run.high_ends)
 
-    def _census(self, run: RunFacts) -> Census:
+    def census(self, run: RunFacts) -> Census:
         return census_of(run, self.track.name, self.track.settings["samples"], self.max_diameter)
 
     def interval(self, estimates: Floats) -> tuple[Floats, ...]:
         """Up to k − 1 the estimate is a count. Above, 1 − t is Beta(k, n − k + 1), which is solved here for n."""
         samples = self.track.settings["samples"]
         low, high = estimates.copy(), estimates.copy()
-        sampled = estimates > samples - 1
+        # A wave gives a whole number, which a sample practically never does.
+        sampled = (estimates > samples - 1) & ~(self.has_waves & (estimates == np.floor(estimates)))
         if sampled.any():
             from scipy.special import btdtrib
 

@@ -66,6 +66,10 @@ class ChangingMonitor:
         if self.high_end:
             self.high_end.add(readings, outputs)
 
+    def disregard(self, nodes: Mask) -> None:
+        """In this moment their estimates are not from levels, so it is not worth asking how high those could go."""
+        self._whole = replace(self._whole, outputs=np.where(nodes, -inf, self._whole.outputs))
+
     def assess(self, positions: Ints, view: View, still: Assessment) -> Assessment:
         """Improve on what the bound for a still graph has found. If this one covers no more, the reason is its own."""
         claim = self._claim = self._claim or self._present_claim()

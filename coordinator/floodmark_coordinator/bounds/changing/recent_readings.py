@@ -24,7 +24,7 @@ class RecentReadings:
     """It follows either a component or the whole network."""
 
     def __init__(self, lockstep: bool, rounds: int = LONGEST) -> None:
-        self._lockstep, self._rounds = lockstep, rounds
+        self._lockstep, self.rounds = lockstep, rounds
         self._kept: deque[Observed] = deque()  # latest first
         self._now = self._numbers = 0
         self._dropped = -inf  # the latest round that is not whole
@@ -49,7 +49,7 @@ class RecentReadings:
             self._now += 1
             self._keep(lives, numbers)
         while len(self._kept) > 1 and (
-            self._kept[-1].round < self._now - self._rounds
+            self._kept[-1].round < self._now - self.rounds
             or len(self._kept) > _MOST_MOMENTS
             or self._numbers > _MOST_NUMBERS
         ):

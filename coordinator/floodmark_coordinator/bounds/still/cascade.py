@@ -16,6 +16,7 @@ class CascadeBound(Bound):
     def __init__(self, track: Track) -> None:
         super().__init__(track)
         self.max_diameter: int | None = track.settings.get("max_diameter")  # None is "auto"
+        self.has_waves = bool(track.settings.get("waves"))
         self.delay = self.max_diameter or 0
         self.harmless_diameter = AUTO_DIAMETER if self.max_diameter is None else self.max_diameter
 
