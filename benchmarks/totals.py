@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
 import numpy as np
-from tests.joined_fleets import Joined
+from tests.joined_fleets import LIGHT, Joined
 
 from benchmarks.measuring import heading, row
 from floodmark_coordinator import simulate_scenario
@@ -39,13 +39,19 @@ def at_rest(nodes: int, protocol: dict[str, str]) -> None:
 def restarting(nodes: int, tracks: list[dict[str, str]], seconds: int, seed: int = 0) -> list[object]:
     """One node is killed and another starts, once a second. A check is of one node that is some seconds old."""
     fleet, sent, born = Joined(seed, 0, counting=True), [0], dict[int, float]()
-    fleet.layout, network = standalone_layout(tracks, ()), fleet.network
+    # The links form first, with a trivial track. A census that followed them would take most of the time.
+    fleet.layout, network = LIGHT, fleet.network
     for _ in range(nodes):
         fleet.start()
         fleet.wait(0.5 / nodes)
+    fleet.wait(8)
+    fleet.layout = standalone_layout(tracks, ())
+    for host in fleet.nodes.values():
+        host.program.set_tracks(fleet.layout)
+        network.wake(host)
 
     def shown(place: int) -> list[float]:
-        return [*fleet.nodes[place].program.agent.announced[-2:]]
+        return [0.0, 0.0, *fleet.nodes[place].program.agent.announced][-2:]
 
     fleet.seconds_until(lambda: all(shown(place) == [nodes, sum(fleet.nodes)] for place in fleet.nodes), 60)
     send = network._send
@@ -65,7 +71,7 @@ def restarting(nodes: int, tracks: list[dict[str, str]], seconds: int, seed: int
             for place in fleet.nodes if second >= 0 else ():
                 if network.now - born.get(place, 0) >= _GROWN:
                     errors.append(abs(shown(place)[0] / nodes - 1))
-                    ages.append(fleet.detail(place).at(network.now).tracks["sum"].age or math.inf)
+                    ages.append(network.now - fleet.detail(place).began.get("sum", -math.inf))
     within = f"{np.mean(np.array(errors) <= 0.01):.1%}"
     error, payload = f"{np.quantile(errors, 0.95):.2%}", sent[0] / seconds / nodes / 1000
     return [nodes, tracks[0].get("protocol", "the defaults"), seconds, within, error, median(ages), payload]

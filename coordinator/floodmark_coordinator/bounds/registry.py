@@ -13,5 +13,5 @@ BOUNDS: tuple[type[Bound], ...] = tuple(bound for module in _MODULES for bound i
 
 
 def bound_of(track: Track) -> Bound:
-    built_in = [bound for bound in BOUNDS if bound.protocol == track.protocol]
-    return next(bound for bound in built_in if bound.applies_to(track))(track) if built_in else PluginBound(track)
+    built_in = (bound for bound in BOUNDS if bound.protocol == track.protocol and bound.applies_to(track))
+    return PluginBound(track) if track.plugin else next(built_in, PluginBound)(track)

@@ -73,7 +73,7 @@ class CountWithin(Sum):
 
     def interval(self, values: Floats, share: float) -> tuple[float, float]:
         low, high = super().interval(values, share)
-        return float(np.maximum(low, 0)), high
+        return float(np.maximum(low, 0)), high if values.any() else nan
 
 
 class Mean(Statistic):

@@ -179,7 +179,7 @@ class WaveReader:
         exact = figure.exact and ratio < exp(_AT_ODDS / sqrt(self.samples))
         if has_readings and counted <= self.samples - 1:
             return figure._replace(running=False, waiting=False, shown=False, exact=exact)
-        waiting = not figure.falls_back and (figure.waiting or not exact)
+        waiting = not (figure.falls_back or exact)  # among so many, a borrowed result will do for a start
         return figure._replace(waiting=waiting, shown=figure.shown and (exact or not has_readings), exact=exact)
 
 
