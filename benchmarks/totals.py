@@ -40,12 +40,13 @@ def restarting(nodes: int, tracks: list[dict[str, str]], seconds: int, seed: int
     """One node is killed and another starts, once a second. A check is of one node that is some seconds old."""
     fleet, sent, born = Joined(seed, 0, counting=True), [0], dict[int, float]()
     # The links form first, with a trivial track. A census that followed them would take most of the time.
-    fleet.layout, network = LIGHT, fleet.network
+    layout, network = standalone_layout(tracks, ()), fleet.network
+    fleet.layout = LIGHT if layout.has_census else layout
     for _ in range(nodes):
         fleet.start()
         fleet.wait(0.5 / nodes)
     fleet.wait(8)
-    fleet.layout = standalone_layout(tracks, ())
+    fleet.layout = layout
     for host in fleet.nodes.values():
         host.program.set_tracks(fleet.layout)
         network.wake(host)

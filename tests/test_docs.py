@@ -52,7 +52,7 @@ def test_the_readmes_experiment(tmp_path):
 
 def test_the_example_of_sums_and_quantiles(tmp_path):
     assert simulated(block("docs/quantities.md", "[topology]"), tmp_path)["verdict"] == "valid"
-    assert list(estimates(tmp_path)[59].values()) == [{"hungriest": 2, "sum": 360, "quantile": 90.5}] * 6
+    assert list(estimates(tmp_path)[59].values()) == [{"hungriest": 2, "sum": 360, "quantile": 90.5, "count": 3}] * 6
 
 
 @pytest.mark.slow

@@ -45,4 +45,5 @@ def test_a_stored_open_fleet_resumes_with_the_census_that_it_began_with(start, t
     agree(nodes, size=2, max=6)
     fleet.settle(nodes)
     assert fleet.close(nodes)["rows_verified"] > rows
+    assert "waves" not in sql(tmp_path, "SELECT value FROM meta WHERE key = 'tracks'")[0][0]
     assert sql(tmp_path, "PRAGMA user_version") == [(format,)]

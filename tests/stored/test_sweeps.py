@@ -1,6 +1,8 @@
 """Sweep folders as each format stored them. Like the runs beside them, they are never made anew."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import networkx as nx
@@ -31,3 +33,16 @@ def test_a_stored_sweep_gives_the_same_table_and_resumes(tmp_path):
     now = sweep(tmp_path, 3, progress=lambda *runs: told.append(runs))
     assert told[0] == (4, 6) and now.counts == {"valid": 6}
     assert [row for row in now.rows if row["seed"] < 3] == then.rows
+
+
+@pytest.mark.slow
+def test_a_sweep_that_was_begun_without_waves_goes_on_without_them(tmp_path):
+    def sizes(seeds):
+        scenario = {"rounds": 40, "topology": {"generator": "scale-free", "nodes": 256}}
+        found = sweep_scenario(scenario, tmp_path, vary={}, seeds=seeds, workers=1)
+        return [row["size_estimate"] for row in found.rows]
+
+    assert sizes(1) == [256]
+    with closing(sqlite3.connect(tmp_path / "sweep.db")) as db, db:
+        db.execute("DELETE FROM meta WHERE key = 'waves'")
+    assert not sizes(2)[1].is_integer()

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from floodmark_coordinator.array_types import Floats, Ints, Mask
 from floodmark_coordinator.lockstep_network.array_part import ArrayPart
@@ -21,6 +22,8 @@ from floodmark_node.protocols.echo.state import WaveState
 from floodmark_node.protocols.echo.terms import FromWaves, share_of, terms_among
 from floodmark_node.tracks.layout import Layout
 
+_NONE = Figure(0, False, False, False, False)
+
 
 class NetworkWaves:
     def __init__(self, layout: Layout, arrays: Mapping[Part, ArrayPart]) -> None:
@@ -33,43 +36,55 @@ class NetworkWaves:
         self._states: list[WaveState] = []
         self._changed = np.empty(0, dtype=bool)
         self._links: HeardLinks | None = None  # those of the last step
-        self._inputs = np.empty((0, 0))  # for each node, all that its step and its figures take from elsewhere
+        self._inputs: dict[str, Floats] = {}  # what each node's step, and its figures, last took from elsewhere
         self.figures: dict[int, list[Figure]] = {at: [] for at in self._readers}
 
     def advance(self, change: Transition, outputs: Floats) -> None:
         """The arrays have advanced, and given these outputs. Those that waves give are put in their place."""
-        count, nobody = len(change.earlier), np.zeros(len(change.readings), dtype=np.int64)
         held = {key: census.held() for key, census in self._censuses.items()}
-        of_terms = np.column_stack([held[part.needs[0]] if part.needs else nobody for part in self._terms])
-        terms = [*self._terms.values()]
-        signals = [term.signal for _, term in terms if term.signal is not None]
-        awake = of_terms >= [term.wakes_at for _, term in terms]
-        sizes = [census.read() for census in self._censuses.values()]
-        inputs = np.column_stack([change.readings[:, signals], awake, *sizes])
+        no_census = np.zeros(len(change.readings), dtype=np.int64)
+        of_terms = np.column_stack([held[part.needs[0]] if part.needs else no_census for part in self._terms])
+        terms = [term for _, term in self._terms.values()]
+        readings = change.readings[:, [term.signal for term in terms if term.signal is not None]]
+        of_step = self._differing("step", change, readings, of_terms >= [term.wakes_at for term in terms])
+        of_figure = self._differing("figure", change, no_census, *(each.read() for each in self._censuses.values()))
 
-        before, places = self._states, change.places.tolist()
-        self._states = [before[at] if at < count else self._started(change, at - count) for at in places]
-        due, changed = self._due(change, inputs), change.places >= count
-        if change.order is not None:
-            self.figures = {at: [Figure(0, False, False, False, False)] * len(places) for at in self._readers}
-        for node in np.flatnonzero(due).tolist():
-            if change.links and (at := places[node]) < count:
-                share = share_of(terms, change.readings[node].tolist(), of_terms[node].tolist())
-                heard = [before[other] for other in change.links.lists[at]]
-                self._states[node] = self._part.rule.step(before[at], heard, (0, change.round), share)
-                changed[node] = self._states[node] is not before[at]
-            for track, source in self._readers.items():
-                self.figures[track][node] = self._figure(source, node, held)
-        self._changed, self._inputs, self._links = changed, inputs, change.links if change.order is None else None
-        for track, figures in self.figures.items():
+        same_links = change.order is None and change.links is not None and change.links is self._links
+        near_change = self._links.maxima(self._changed[:, None])[:, 0] if self._links and same_links else True
+        self._step(change, np.flatnonzero(of_step | near_change), of_terms)
+        self._links = change.links if change.order is None else None
+
+        for track, source in self._readers.items():
+            figures = self.figures[track] = self.figures[track] if change.order is None else [_NONE] * len(outputs)
+            for node in np.flatnonzero(of_step | of_figure | self._changed).tolist():
+                figures[node] = self._figure(source, node, held)
             shown = [node for node, figure in enumerate(figures) if figure.shown]
             outputs[shown, track] = [figures[node].value for node in shown]
 
-    def _due(self, change: Transition, inputs: Floats) -> Mask:
-        if change.order is not None or change.links is None or change.links is not self._links:
-            return np.ones(len(inputs), dtype=bool)
-        same = (inputs == self._inputs) | (np.isnan(inputs) & np.isnan(self._inputs))
-        return np.asarray(change.links.maxima(self._changed[:, None])[:, 0] | ~same.all(axis=1))
+    def _differing(self, use: str, change: Transition, *columns: NDArray[Any]) -> Mask:
+        """The nodes at which these are not as they were a round ago. That is all, if any node has come or gone."""
+        now = np.column_stack(columns).astype(np.float64)
+        before, self._inputs[use] = self._inputs.get(use), now
+        if before is None or change.order is not None:
+            return np.ones(len(now), dtype=bool)
+        return np.asarray(((now != before) & ~(np.isnan(now) & np.isnan(before))).any(axis=1))
+
+    def _step(self, change: Transition, due: Ints, of_terms: Ints) -> None:
+        before, count, places, terms = (
+            self._states,
+            len(change.earlier),
+            change.places.tolist(),
+            [*self._terms.values()],
+        )
+        self._states = [before[at] if at < count else self._started(change, at - count) for at in places]
+        self._changed = change.places >= count
+        for node, readings, held in zip(
+            due.tolist(), change.readings[due].tolist(), of_terms[due].tolist(), strict=True
+        ):
+            if change.links and (at := places[node]) < count:
+                heard, share = [before[other] for other in change.links.lists[at]], share_of(terms, readings, held)
+                self._states[node] = self._part.rule.step(before[at], heard, (0, change.round), share)
+                self._changed[node] = self._states[node] is not before[at]
 
     def _started(self, change: Transition, newcomer: int) -> WaveState:
         arrival = self._part.inputs[0].bind(change.newcomers[newcomer].seed, {})
