@@ -45,7 +45,9 @@ class NetworkWaves:
         no_census = np.zeros(len(change.readings), dtype=np.int64)
         of_terms = np.column_stack([held[part.needs[0]] if part.needs else no_census for part in self._terms])
         terms = [term for _, term in self._terms.values()]
-        readings = change.readings[:, [term.signal for term in terms if term.signal is not None]]
+        # It is the earlier reading that starts a wave. After a change of nodes, all step for two rounds anyway.
+        earlier = change.earlier if change.order is None else change.readings
+        readings = earlier[:, [term.signal for term in terms if term.signal is not None]]
         of_step = self._differing("step", change, readings, of_terms >= [term.wakes_at for term in terms])
         of_figure = self._differing("figure", change, no_census, *(each.read() for each in self._censuses.values()))
 
@@ -69,20 +71,16 @@ class NetworkWaves:
             return np.ones(len(now), dtype=bool)
         return np.asarray(((now != before) & ~(np.isnan(now) & np.isnan(before))).any(axis=1))
 
-    def _step(self, change: Transition, due: Ints, of_terms: Ints) -> None:
-        before, count, places, terms = (
-            self._states,
-            len(change.earlier),
-            change.places.tolist(),
-            [*self._terms.values()],
-        )
+    def _step(self, change: Transition, due: Ints, held: Ints) -> None:
+        before, count, places = self._states, len(change.earlier), change.places.tolist()
         self._states = [before[at] if at < count else self._started(change, at - count) for at in places]
         self._changed = change.places >= count
-        for node, readings, held in zip(
-            due.tolist(), change.readings[due].tolist(), of_terms[due].tolist(), strict=True
-        ):
+        terms = [*self._terms.values()]
+        for node in due.tolist():
             if change.links and (at := places[node]) < count:
-                heard, share = [before[other] for other in change.links.lists[at]], share_of(terms, readings, held)
+                turn = Turn(change.earlier[at].tolist(), change.readings[node].tolist(), change.round - 1, ())
+                heard = [before[other] for other in change.links.lists[at]]
+                share = share_of(terms, turn, held[node].tolist())
                 self._states[node] = self._part.rule.step(before[at], heard, (0, change.round), share)
                 self._changed[node] = self._states[node] is not before[at]
 

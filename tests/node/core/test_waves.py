@@ -106,7 +106,7 @@ def test_the_age_allows_for_slow_links():
     fleet.network.wake(fleet.nodes[0])
     fleet.wait(8)
     assert all(fleet.shown(place)["sum"] == 16 for place in fleet.nodes)
-    assert min(each["age"] for each in details(fleet, "sum")) >= fleet.network.now - changed_at - 0.1
+    assert min(each["age"] for each in details(fleet, "sum")) >= fleet.network.now - changed_at - 0.2
 
 
 def test_a_query_of_a_large_fleet_waits_for_its_wave_and_is_exact():

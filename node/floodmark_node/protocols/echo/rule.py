@@ -29,19 +29,20 @@ _COUNTED_FOR_EACH_YOUNG = 8
 _PATIENCE = 3
 
 Around = dict[int, WaveState]  # the neighbours, by token
+ByTerm = tuple[tuple[int, float | None], ...]  # ascending
 
 
 class Share(NamedTuple):
     """What one node has for a wave."""
 
     awake: bool  # some track has a use for waves
-    readings: tuple[tuple[int, float | None], ...]  # by term, ascending
+    readings: ByTerm
+    earlier: ByTerm  # those of the round before
     declined: bool = False  # a neighbour will not take part
     awaited: bool = False  # a neighbour has yet to take up the waves
 
-    @property
-    def digest(self) -> int:
-        return int(draws.digest(repr((self.readings, self.declined))), 16)
+    def digest(self, readings: ByTerm) -> int:
+        return int(draws.digest(repr((readings, self.declined))), 16)
 
     def tally(self, counted: bool) -> Tally:
         totals = {term: _total(reading if counted else None) for term, reading in self.readings}
@@ -139,7 +140,9 @@ def _reviewed(own: WaveState, around: Around, share: Share) -> WaveState:
     children = sum(other.wave == own.wave and other.parent == own.token for other in around.values())
     stranger = any(other.wave < own.wave for other in around.values())
     same_members = not orphan and children == own.children and not stranger
-    holds = same_members and own.counted and own.given == share.digest and not own.result.doubted
+    # A new reading enters a maximum a step late. A wave that ran ahead of that would use up each node's round.
+    same_share = own.given == share.digest(share.earlier)
+    holds = same_members and own.counted and same_share and not own.result.doubted
     return own if holds else _spent(own)
 
 
@@ -182,7 +185,7 @@ def _entered(own: WaveState, around: Around, share: Share, now: int) -> WaveStat
         reported=0 if waiting else now,
         orphaned=0,
         counted=counted,
-        given=share.digest,
+        given=share.digest(share.readings),
         tally=share.tally(counted),
         result=result,
     )

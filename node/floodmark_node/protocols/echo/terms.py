@@ -80,10 +80,13 @@ class Term(Rule[None]):
             raise BadFrame("a state has the wrong length")
 
 
-def share_of(terms: Sequence[tuple[int, Term]], readings: Sequence[float], held: Sequence[int]) -> Share:
+def share_of(terms: Sequence[tuple[int, Term]], turn: Turn, held: Sequence[int]) -> Share:
     """The terms are in order of their numbers. `held` has the tokens in the census of each."""
     awake = any(tokens >= term.wakes_at for (_, term), tokens in zip(terms, held, strict=True))
-    return Share(awake, tuple((number, term.share_of(readings)) for number, term in terms if term.signal is not None))
+    adding = [(number, term) for number, term in terms if term.signal is not None]
+    readings = tuple([(number, term.share_of(turn.upcoming)) for number, term in adding])
+    earlier = tuple([(number, term.share_of(turn.readings)) for number, term in adding])
+    return Share(awake, readings, earlier, turn.declined, turn.awaited)
 
 
 def terms_among(parts: Sequence[Part]) -> dict[Part, tuple[int, Term]]:
@@ -98,12 +101,7 @@ class _EveryTerm(Input):
     def bind(self, seed: int, places: Places) -> Getter:
         found = terms_among([*places])
         terms, getters = [*found.values()], [part.inputs[0].bind(seed, places) for part in found]
-
-        def get(turn: Turn) -> Share:
-            share = share_of(terms, turn.upcoming, [held(turn) for held in getters])
-            return Share(share.awake, share.readings, turn.declined, turn.awaited)
-
-        return get
+        return lambda turn: share_of(terms, turn, [held(turn) for held in getters])
 
 
 def size(nodes: int, total: Total) -> float:
