@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 from tests.joined_fleets import LIGHT, Joined
 
-from benchmarks.measuring import heading, row
+from benchmarks.measuring import heading, row, scratch
 from floodmark_coordinator import simulate_scenario
 from floodmark_node.tracks.standalone import standalone_layout
 
@@ -30,8 +30,9 @@ def at_rest(nodes: int, protocol: dict[str, str]) -> None:
         "signal": [{"name": "u", "readings": np.tile(readings, (45, 1))}],
         "track": [{"quantity": name} | protocol | ({"above": 80} if name == "count" else {}) for name in truths],
     }
-    run = simulate_scenario(scenario)
-    errors = np.array([np.abs(run.estimates[name] / truth - 1).max(axis=1) for name, truth in truths.items()])
+    with scratch() as folder:
+        run = simulate_scenario(scenario, folder)
+    errors = np.array([np.abs(run.values[name] / truth - 1).max(axis=1) for name, truth in truths.items()])
     right_from = 1 + int(np.flatnonzero(~(errors.max(axis=0) < 1e-15)).max())
     row(nodes, protocol.get("protocol", "the default"), f"{errors[:, -1].max():.0e}", right_from)
 
