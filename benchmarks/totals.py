@@ -12,10 +12,9 @@ from benchmarks.measuring import heading, row, scratch
 from floodmark_coordinator import simulate_scenario
 from floodmark_node.tracks.standalone import standalone_layout
 
-_SEEDS = int(os.environ.get("FLOODMARK_SEEDS", 4))
+_SEEDS = int(os.environ.get("FLOODMARK_SEEDS", 1))
 _DEFAULTS = [{"quantity": quantity} for quantity in ("max", "min", "size", "sum")]
-_ECHO = [{"quantity": quantity, "protocol": "echo"} for quantity in ("size", "sum")]
-_WARM_UP, _CHECKS_A_SECOND, _GROWN = 3, 4, 3.0
+_WARM_UP, _SECONDS, _CHECKS_A_SECOND, _GROWN = 3, 20, 4, 3.0
 
 
 def at_rest(nodes: int, protocol: dict[str, str]) -> None:
@@ -37,17 +36,16 @@ def at_rest(nodes: int, protocol: dict[str, str]) -> None:
     row(nodes, protocol.get("protocol", "the default"), f"{errors[:, -1].max():.0e}", right_from)
 
 
-def restarting(nodes: int, tracks: list[dict[str, str]], seconds: int, seed: int = 0) -> list[object]:
+def restarting(nodes: int, seed: int) -> list[object]:
     """One node is killed and another starts, once a second. A check is of one node that is some seconds old."""
     fleet, sent, born = Joined(seed, 0, counting=True), [0], dict[int, float]()
     # The links form first, with a trivial track. A census that followed them would take most of the time.
-    layout, network = standalone_layout(tracks, ()), fleet.network
-    fleet.layout = LIGHT if layout.has_census else layout
+    fleet.layout, network = LIGHT, fleet.network
     for _ in range(nodes):
         fleet.start()
         fleet.wait(0.5 / nodes)
     fleet.wait(8)
-    fleet.layout = layout
+    fleet.layout = standalone_layout(_DEFAULTS, ())
     for host in fleet.nodes.values():
         host.program.set_tracks(fleet.layout)
         network.wake(host)
@@ -63,7 +61,7 @@ def restarting(nodes: int, tracks: list[dict[str, str]], seconds: int, seed: int
         send(wire, data)
 
     network._send, errors, ages = counting, [], []
-    for second in range(-_WARM_UP, seconds):
+    for second in range(-_WARM_UP, _SECONDS):
         sent[0] *= second > 0
         fleet.kill(fleet.rng.choice([*fleet.nodes][1:]))
         fleet.start()
@@ -75,8 +73,8 @@ def restarting(nodes: int, tracks: list[dict[str, str]], seconds: int, seed: int
                     errors.append(abs(shown(place)[0] / nodes - 1))
                     ages.append(network.now - fleet.detail(place).began.get("sum", -math.inf))
     within = f"{np.mean(np.array(errors) <= 0.01):.1%}"
-    error, payload = f"{np.quantile(errors, 0.95):.2%}", sent[0] / seconds / nodes / 1000
-    return [nodes, tracks[0].get("protocol", "the defaults"), seconds, within, error, median(ages), payload]
+    error, payload = f"{np.quantile(errors, 0.95):.2%}", sent[0] / _SECONDS / nodes / 1000
+    return [nodes, seed, within, error, median(ages), payload]
 
 
 def main() -> None:
@@ -84,8 +82,8 @@ def main() -> None:
     for nodes in (300, 1000, 5000):
         for protocol in ({}, {"protocol": "echo"}):
             at_rest(nodes, protocol)
-    heading("nodes", "tracks", "seconds", "counts within 1%", "95% within", "median age", "kB/s a node")
-    cases = [(nodes, _DEFAULTS, 20, 0) for nodes in (1000, 300, 100)] + [(1000, _ECHO, 30, n) for n in range(_SEEDS)]
+    heading("nodes", "seed", "counts within 1%", "95% within", "median age", "kB/s a node")
+    cases = [(nodes, seed) for nodes in (1000, 300, 100) for seed in range(_SEEDS)]
     with ProcessPoolExecutor() as pool:
         for cells in pool.map(restarting, *zip(*cases, strict=True)):
             row(*cells)
