@@ -1,4 +1,4 @@
-"""`simulate` with the default tracks, beside the first release."""
+"""`simulate` with the default tracks but no waves, beside the first release."""
 
 import subprocess
 import sys
@@ -40,7 +40,8 @@ def main() -> None:
             table("[topology]", generator="scale-free", nodes=5000),
             table("[[signal]]", generator="walk"),
         )
-        large.write_text(table("", rounds=40, seed=1) + topology + signal)
+        tracks = "".join(table("[[track]]", quantity=name, protocol="exact") for name in ("max", "min", "size"))
+        large.write_text(table("", rounds=40, seed=1) + topology + signal + tracks)
         pairs = [[simulate(large, version, repeat) for version in versions] for repeat in range(_REPEATS)]
         gain = median_and_range([theirs / ours for theirs, ours in pairs], 1)
         row("`simulate`, 5000 nodes for 40 rounds", *map(median, zip(*pairs, strict=True)), gain)
