@@ -129,3 +129,15 @@ def test_a_quorum_goes_by_the_waves_count():
     assert all(fleet.detail(place).quorum for place in fleet.nodes)
     fleet.kill(11)
     assert fleet.seconds_until(lambda: not any(fleet.detail(place).quorum for place in fleet.nodes), 5) is not None
+
+
+def test_a_fleet_on_the_edge_of_needing_waves_is_never_without_a_sum():
+    """With six nodes its waves are awake, and with five they sleep."""
+    fleet = formed(1, 6, SIZE, "sum")
+    for pause in (0.2, 0.4, 0.6, 0.8):
+        assert fleet.seconds_until(lambda: fleet.right() and not carrying_readings(fleet), 20) is not None
+        fleet.kill(max(fleet.nodes))
+        fleet.wait(pause)
+        fleet.start()
+    assert fleet.seconds_until(fleet.right, 20) is not None
+    assert all(total > 0 for told in fleet.told().values() for _, total in told)

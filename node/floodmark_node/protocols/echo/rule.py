@@ -92,7 +92,7 @@ def _woken(own: WaveState, awake: bool) -> WaveState:
         return own
     if not awake:
         return own._replace(awake=False)
-    return (_spent(own) if own.over else own)._replace(awake=True, result=None)
+    return own._replace(awake=True, result=own.result and own.result._replace(doubted=True))
 
 
 def _with_reports(own: WaveState, around: Around, now: int) -> WaveState:

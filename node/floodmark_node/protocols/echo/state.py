@@ -41,7 +41,7 @@ class WaveResult(NamedTuple):
     since: int  # by this node's count, the wave began no earlier
     member: bool  # this node took part in it
     counted: bool  # and was old enough
-    doubted: bool  # waves have kept breaking
+    doubted: bool  # waves have kept breaking since, or have been asleep
     tally: Tally
 
 
