@@ -3,7 +3,6 @@
 from functools import lru_cache
 from typing import Any
 
-from floodmark_node.core.greeting import FIRST_PACKED
 from floodmark_node.errors import BadFrame
 from floodmark_node.limits import MAX_FRAME, WAVES
 from floodmark_node.tracks import contents, recipes
@@ -96,13 +95,14 @@ class Framings:
 
     def __init__(self, layout: Layout, carrier: Carrier | None = None) -> None:
         self._layout, self._carrier = layout, carrier
-        self._tracks, self.oldest_form = layout.describe(), layout.describe(waves=layout.rules >= WAVES)
+        self.tracks, self.oldest_form = layout.describe(), layout.describe(waves=layout.rules >= WAVES)
+        self.fixed = carrier is None  # a coordinator sets the tracks
         self._usual = ListedFraming(carrier) if carrier else Framing(layout)
 
     def objection(self, version: int, tracks: str) -> str | None:
         """Why this node cannot link with one that has these tracks."""
         if self._carrier is None:
-            return None if tracks in (self._tracks, self.oldest_form) else objection(tracks, self._tracks)
+            return None if tracks in (self.tracks, self.oldest_form) else objection(tracks, self.tracks)
         if version > 1 or ((theirs := _contents_described(tracks)) and self._carrier.carries(theirs.recipes)):
             return None
         return objection(
@@ -112,7 +112,7 @@ class Framings:
     def for_link(self, version: int, tracks: str) -> Framing:
         if self._carrier and version == 1 and (theirs := _contents_described(tracks)):
             return OldFraming(self._carrier, theirs)
-        if not self._carrier and version < FIRST_PACKED and tracks != self._tracks:
+        if self.fixed and tracks != self.tracks:
             return WavelessFraming(self._layout)
         return self._usual
 

@@ -35,7 +35,7 @@ from floodmark_node.limits import MAX_FRAME
 from floodmark_node.tracks.carrier import Carrier
 from floodmark_node.tracks.estimator import State, blobs_of
 from floodmark_node.tracks.layout import Layout
-from floodmark_node.wire import MAX_INTEGER, Ack, Links, Message, Row
+from floodmark_node.wire import MAX_INTEGER, Ack, Links, Message, Row, Waveless
 
 # How long each spare link gets to come up before the next is tried as well.
 _SPARE_WAIT = 0.5
@@ -142,6 +142,8 @@ class FreeAgent(Agent):
             self.era = max(self.era, message.era)
             if message.position is not None:
                 self.clock.follow(message.position, message.sent_at, now)
+        elif isinstance(message, Waveless):
+            self.links.waveless = message.labels
         elif not isinstance(message, Links):
             super().instruct(message, now)
             self._rest = None  # a new plan may change its readings sooner than the rest would end

@@ -58,8 +58,9 @@ class LinkTable:
         self.cut_off = False  # the last neighbour to go fell silent, so it may be we who are out of reach
         self.member_since = inf  # when this node first reached the members that it was told of
         self.framings = Framings(role.layout)
-        # A node that offers wire versions may meet an older one. Any other shows by its tracks that it has waves.
-        self.hello = Hello(role.fleet, role.label, self.framings.oldest_form if role.paced else role.layout.describe())
+        # It names the tracks as an older node has them, since without a coordinator only such a node reads them.
+        self.hello = Hello(role.fleet, role.label, self.framings.oldest_form)
+        self.waveless: tuple[int, ...] = ()  # the older nodes among those that a coordinator has it dial
         self.version = 0  # it rises whenever a connection is answered, or ends
         self._role, self._out = role, out
         self._connections: dict[Conn, _Connection] = {}
@@ -227,8 +228,10 @@ class LinkTable:
         connection.greeted_at = now
         if self.doubting:
             connection.began = now  # the handshake has yet to
-        else:
+        elif connection.expected is None or connection.expected in self.waveless:
             self.introduce(conn, self.hello)
+        else:
+            self.introduce(conn, self.hello._replace(tracks=self.framings.tracks))
 
     def introduce(self, conn: Conn, first: Hello | Join) -> None:
         if self._role.paced:
@@ -252,8 +255,9 @@ class LinkTable:
         if connection is None or not connection.up or not self.admits(conn, hello, version, now):
             return
         self.version += 1
-        # Version 1 takes only the tracks that it has itself, and we have their parts.
-        answer = Agree(self.hello, version) if version > 1 else self.hello._replace(tracks=hello.tracks)
+        # Version 1, and any node with a coordinator, takes only the tracks that it has itself. We have their parts.
+        ours = self.hello._replace(tracks=hello.tracks) if version == 1 or self.framings.fixed else self.hello
+        answer = Agree(ours, version) if version > 1 else ours
         if hello.label == self._role.label:
             # A list of peers that is the same on every device includes the device itself.
             if accepted:

@@ -42,6 +42,7 @@ from floodmark_node.wire.messages import (
     Status,
     StatusQuery,
     Traits,
+    Waveless,
     Welcome,
 )
 
@@ -79,6 +80,7 @@ __all__ = [
     "Status",
     "StatusQuery",
     "Traits",
+    "Waveless",
     "Welcome",
     "WrongVersion",
     "decode",

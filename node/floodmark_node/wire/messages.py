@@ -193,6 +193,12 @@ class Links(NamedTuple):
     spares: tuple[Peer, ...]
 
 
+class Waveless(NamedTuple):
+    """Free clock, before Links: those of its labels whose nodes are of a version that has no waves."""
+
+    labels: tuple[int, ...]
+
+
 class Report(NamedTuple):
     """Log rows, or none as a heartbeat."""
 
@@ -255,5 +261,5 @@ class Status(NamedTuple):
 Message = (
     (Frame | Ask | Beat | Hello | Bye | Refuse | Register | Welcome | Plan | Links | Report | Ack | ReportNow | Dismiss)
     | (StatusQuery | Status | Deflated | Join | Offer | Route | Announce | Traits | Ping | Pong | Agree | Query)
-    | Packed
+    | (Packed | Waveless)
 )

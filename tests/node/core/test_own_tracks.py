@@ -33,7 +33,7 @@ def test_a_new_track_is_right_when_first_shown_and_nobody_else_notices_it_come_o
     fleet.set_tracks(0, *USUAL, "mean")
     fleet.wait(8)
     assert fleet.told() == {0: [(15, 0, 16, 7.5)]}
-    assert len(fleet.carried() - usual) == 1
+    assert len(fleet.carried() - usual) == 2  # the readings, and their term for the waves
     fleet.set_tracks(0, *USUAL)
     fleet.wait(8)
     assert (fleet.told(), fleet.carried(), fleet.warnings()) == ({0: [(15, 0, 16)]}, usual, [])
@@ -64,7 +64,7 @@ def test_names_are_each_nodes_own_business():
     fleet.start(layout=layout({"name": "x", "quantity": "min"}, {"name": "max", "quantity": "size"}))
     fleet.settle()
     assert (fleet.shown(4), fleet.shown(5)) == ({"x": 15, "hottest": 5}, {"x": 0, "max": 6})
-    assert len(fleet.carried()) == 4  # the census, the two extremes and the readings
+    assert len(fleet.carried()) == 7  # the census, the two extremes, the readings, and the waves with two terms
 
 
 def test_a_node_adds_its_reading_of_a_signal_that_only_others_have_a_track_for():

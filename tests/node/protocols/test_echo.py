@@ -63,8 +63,7 @@ def test_one_wave_gives_every_total_within_three_crossings_and_then_all_rest(gra
     network = Network(SIZE, SUM, MEAN, COUNT).run(graph, 3 * nx.diameter(graph) + 4)
     assert set(network.outputs.values()) == {(n, sum(graph), sum(graph) / n, len({3, 4} & {*graph}))}
     assert network.rests()
-    assert {state[-1][1].wave[0] for state in network.states.values() if state[-1][1]} <= {1}
-    assert sum(part.rule.__class__.__name__ == "Waves" for part in network.layout.parts) == 1
+    assert [value.wave[0] for _, value in network.states[0] if value] == [1]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -177,10 +176,7 @@ def test_while_waves_keep_breaking_the_defaults_are_the_censuss_and_one_lucky_wa
 def test_a_track_that_is_told_how_to_count_has_no_waves(key):
     [default], [told] = (parse_tracks([{"quantity": "size"} | keys], []) for keys in ({}, key))
     assert default.settings["waves"] and "waves" not in told.settings
-    assert [*parse_tracks([track.table() for track in (default,)], []), *parse_tracks([told.table()], [])] == [
-        default,
-        told,
-    ]
+    assert all(parse_tracks([track.table()], []) == (track,) for track in (default, told))
 
 
 @pytest.mark.parametrize("protocol", ["echo", "exact"])

@@ -23,6 +23,8 @@ from floodmark_node.core.free import longest_hold
 from floodmark_node.core.round_clock import FURTHEST_JUMP
 from floodmark_node.core.session import HEARTBEAT
 from floodmark_node.errors import BadFrame
+from floodmark_node.limits import WAVES
+from floodmark_node.wire.messages import rules_of
 
 MOST_MEMBERS = 10_000
 # A scenario's readings go out this many chunks ahead, so that they outlast a restart of the coordinator.
@@ -338,10 +340,14 @@ class FreeCoordinator(Coordinator):
                 if post in holder
             }
         peer = {id: (id, member.life.address) for id, member in present.items()}
+        older = {id for id, member in present.items() if rules_of(member.life.ticket) < WAVES}
         for id, member in present.items():
             links = wire.Links(*(tuple(peer[other] for other in table.get(id, ())) for table in (self._around, spares)))
             if links != member.links and member.conn is not None:
                 member.links = links
+                waveless = tuple(label for label, _ in (*links.peers, *links.spares) if label in older)
+                if waveless and id not in older:
+                    self._send(member, wire.Waveless(waveless))
                 self._send(member, links)
 
     def record(self, now: float) -> None:
