@@ -121,7 +121,7 @@ def test_queries_through_either_install(start, tmp_path):
     assert small("query", first.address, "sum", "signal=watts", "--key", key).stdout == "sum 124656.25\n"
     assert json.loads(query("mean", "--json").stdout) == {
         **{"value": 2, "exact": True, "low": None, "high": None, "settled": True, "partial": False},
-        "track": {"name": "mean", "quantity": "mean", "protocol": "exact", "signal": "input"},
+        "track": {"name": "mean", "quantity": "mean", "protocol": "exact", "signal": "input", "waves": True},
     }
     assert 'no node has a reading of the signal "7"' in query("max", "signal=7", code=3).stderr
     assert 'unknown key "sginal"' in query("max", "sginal=watts", code=2).stderr

@@ -66,7 +66,8 @@ def test_a_sample_is_marked_and_has_its_interval(start, write):
     second = peer(start, 6, first.address, options=("--tracks", tracks, "--detail"))
     wait_until(lambda: second.latest.get("max") == 6 and detail_of(second)["tracks"]["size"]["exact"] is False)
     size = detail_of(second)["tracks"]["size"]
-    assert size["low"] < size["high"] and detail_of(second)["tracks"]["max"]["exact"]
+    # One draw in forty is so low that both ends are the two nodes that the sample holds.
+    assert 2 <= size["low"] <= size["high"] and detail_of(second)["tracks"]["max"]["exact"]
     marked = r"size +~[\d.]+ \([\d.]+ to [\d.]+\)"
     wait_until(lambda: first.out and re.search(marked + "  max 6", first.out[-1]), lambda: first.out)
     assert re.search(marked, floodmark("status", first.address).stdout)

@@ -75,8 +75,9 @@ def test_thin_links_never_split_the_fleet_and_carry_the_last_readings(network, n
 
 
 def test_a_node_behind_a_path_that_drops_large_packets_warns_and_is_not_ready_until_it_is_mended(network, node, write):
-    # A wide max_diameter gives a few nodes the large frames of a large fleet.
-    tracks = [{"quantity": "max"}, {"quantity": "size"}, {"quantity": "min", "max_diameter": 200}]
+    # Random draws do not compress, and so give a few nodes the large frames of a large fleet.
+    drawn = {"name": "drawn", "quantity": "size", "estimator": "unbiased", "samples": 256, "max_diameter": 1}
+    tracks = [{"quantity": "max"}, {"quantity": "size"}, {"quantity": "min"}, drawn]
     options = (*JOIN, "--tracks", write("".join(table("[[track]]", **track) for track in tracks), "tracks.toml"))
     others = [node(network.host(f"10.9.0.{number}/24"), 20, *options) for number in (1, 2, 3)]
     agree(others, size=3)

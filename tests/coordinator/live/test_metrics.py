@@ -29,6 +29,7 @@ def scrape(address):
 def test_a_fleet_and_a_node_serve_metrics_in_which_names_stay_text(start, tmp_path):
     scenario = tmp_path / "fleet.toml"
     sampled = table("[[track]]", quantity="size", estimator="unbiased")
+    sampled += table("[[track]]", name="waved", quantity="size", protocol="echo")
     scenario.write_text("[topology]\nopen = true\n" + table("[[track]]", name=TRACK, quantity="max") + sampled)
     fleet, own = (free_address().removeprefix("tcp://") for _ in range(2))
     coordinator = start("coordinator", scenario, "--bind", "127.0.0.1:0", "--http", fleet, "--out", tmp_path / "run")
