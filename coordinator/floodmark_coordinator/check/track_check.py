@@ -94,12 +94,12 @@ class TrackCheck:
         """Assess each of the moment's components, in order."""
         if moment.components is not self._components:
             self._regroup(moment)
+        moment = self._with_waves(moment) if self._results else moment
+        whole = self._view(moment, None)
         if self._results:
-            moment = self._with_waves(moment)
-            self._results.add(moment.lives, moment.edges, moment.progress.broken, self._view(moment, None))
+            self._results.add(moment.lives, moment.edges, moment.progress.broken, whole)
             if self._changing:
                 self._changing.disregard(self._results.from_wave)
-        whole = self._view(moment, None)
         found, uncovered, covered = [], None, 0
         largest_part = max((positions for positions, _ in moment.components), key=len, default=None)
         for positions, component in moment.components:

@@ -8,7 +8,6 @@ from typing import Any
 
 from floodmark_node.errors import BadFrame
 from floodmark_node.limits import CENSUS, WAVES
-from floodmark_node.protocols.base.inputs import in_order
 from floodmark_node.protocols.base.kind import Parts
 from floodmark_node.track import Track
 from floodmark_node.tracks.registry import interval_places, kind_of, output_tracks
@@ -41,7 +40,7 @@ class Layout:
         self.width = len(output_tracks(self.tracks))  # of a node's outputs
         self.has_census = parts.has_census
         self.census = census if parts.has_census else 1  # the least that a node must know to run these tracks
-        self.parts = in_order(parts.added)
+        self.parts = sorted(parts.added, key=lambda part: (not part.leading, part.trailing))
         self.has_waves = any(readout.figure for readout in self.readouts)
         # What a node must know in order to take part. On the free clock it can do so without a default track's waves.
         self.rules = max(

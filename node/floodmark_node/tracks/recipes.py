@@ -10,8 +10,9 @@ from typing import Any
 from floodmark_node.errors import InputError
 from floodmark_node.limits import MAX_TRACKS
 from floodmark_node.protocols.base.inputs import Key, Part
+from floodmark_node.protocols.plugin import PluginKind
 from floodmark_node.tracks.layout import Layout
-from floodmark_node.tracks.registry import is_plugin, kind_of
+from floodmark_node.tracks.registry import kind_of
 from floodmark_node.tracks.standalone import named_signals, standalone_layout
 
 NO_RECIPE = ""  # that of a plug-in's part
@@ -23,7 +24,7 @@ UNREADABLE = (InputError, ValueError, TypeError, AttributeError, LookupError, Re
 
 
 def recipe_of(part: Part) -> str:
-    if any(is_plugin(track) for track, _ in part.origin):
+    if any(isinstance(kind_of(track), PluginKind) for track, _ in part.origin):
         return NO_RECIPE
     return json.dumps([(track.definition(), copy) for track, copy in part.origin], separators=(",", ":"))
 

@@ -56,12 +56,9 @@ def output_tracks(tracks: Sequence[Track]) -> list[int]:
     return [*range(len(tracks)), *(index for index in interval_places(tracks) for _end in ("low", "high"))]
 
 
-def is_plugin(track: Track) -> bool:
-    return track.plugin is not None or not built_in(track.quantity, track.protocol)
-
-
 def kind_of(track: Track) -> Kind:
-    if is_plugin(track):
+    kinds = built_in(track.quantity, track.protocol)
+    if track.plugin is not None or not kinds:
         return PluginKind(track.protocol, track.quantity, list(track.settings), track.plugin)
     estimator = track.settings.get("estimator")
-    return next(kind for kind in built_in(track.quantity, track.protocol) if estimator in (None, *kind.estimators))
+    return next(kind for kind in kinds if estimator in (None, *kind.estimators))

@@ -51,12 +51,11 @@ class RenewalMonitor(Monitor):
             self._due = self.component.age >= self._settling
         self.takes_batches = self._due and not self.track.signal
         # A reading that has changed waits for the result of its wave, and then for that of the next.
-        ranges = self._ranges(given(self.track, view), 2 * _WAVE * one_pass)
-        known = ranges or Ranges([Observed(0, self.component.lives, given(self.track, view))])
+        values = given(self.track, view)
+        ranges = self._ranges(values, 2 * _WAVE * one_pass)
+        known = ranges or Ranges([Observed(0, self.component.lives, values)])
         allowed = known.allowed(self._statistic, self._everyone)
-        found = assessed(
-            self._statistic, replace(view, readings=given(self.track, view)), allowed, allowed.excludes(view.outputs)
-        )
+        found = assessed(self._statistic, replace(view, readings=values), allowed, allowed.excludes(view.outputs))
         # The time is a worst case. Once all have a right result of this very graph, there is no more to wait for.
         early = found.settled and waves is not None and bool((waves[:, 0] > self.component.since).all())
         return replace(

@@ -1,7 +1,7 @@
 """A rule running on its inputs, and the inputs that a node can give it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -37,11 +37,6 @@ class Part:
 
     def __hash__(self) -> int:
         return hash(self.key)
-
-
-def in_order(parts: Iterable[Part]) -> list[Part]:
-    """That in which they step, and go into a frame."""
-    return sorted(parts, key=lambda part: (not part.leading, part.trailing))
 
 
 @dataclass(slots=True)
